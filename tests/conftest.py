@@ -1,0 +1,18 @@
+import os
+from pathlib import Path
+
+import pytest
+
+
+def pytest_runtest_setup(item):
+    if (
+        item.get_closest_marker("data")
+        and not Path(os.environ.get("WFEQUITY_DATA") or "-").is_dir()
+    ):
+        pytest.skip("needs the third-party data: set WFEQUITY_DATA to its folder")
+
+
+@pytest.fixture(scope="session")
+def examples():
+    """The folder of two instances with answers from an independent implementation."""
+    return Path(__file__).parent / "examples"

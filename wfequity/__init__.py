@@ -1,0 +1,31 @@
+"""A benchmark for fairness in wildfire power shutoffs.
+
+The public names load on first use, so that importing the package costs nothing.
+"""
+
+import importlib
+from typing import Any
+
+from wfequity.versions import SUITE_VERSION, __version__
+
+_HOMES = {
+    "CheckError": "errors",
+    "InputError": "errors",
+    "InputWarning": "errors",
+    "Instance": "instance",
+    "Network": "network",
+    "load": "data.suite",
+}
+
+__all__ = ["SUITE_VERSION", "__version__"]
+__all__ += list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

@@ -1,0 +1,65 @@
+"""The command line. Each command is a thin layer over a function of the package.
+
+Command modules import the package's working parts inside their functions, so that `--help`
+answers at once.
+"""
+
+import importlib
+import sys
+import warnings
+
+import typer
+
+from wfequity.errors import CheckError, InputError
+
+COMMANDS = {
+    "list": "instances.list_command",
+    "info": "instances.info_command",
+    "new": "instances.new_command",
+    "solve": "solving.solve_command",
+    "check": "checking.check_command",
+    "sweep": "sweeping.sweep_command",
+    "verify": "verifying.verify_command",
+    "report": "reporting.report_command",
+    "compare": "comparing.compare_command",
+    "export": "exporting.export_command",
+    "cite": "citing.cite_command",
+}
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(
+        help="A benchmark for fairness in wildfire power shutoffs.",
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+    )
+    for name, place in COMMANDS.items():
+        module, function = place.split(".")
+        try:  # TEMPORARY
+            app.command(name)(getattr(importlib.import_module(f"{__name__}.{module}"), function))
+        except (ImportError, AttributeError):
+            pass
+    return app
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run a command and exit: 0 done, 1 a check failed, 2 bad input, 3 no solution."""
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: _tell("warning", message)
+            build_app()(arguments, prog_name="wfequity")
+    except CheckError as error:
+        _tell("error", error)
+        sys.exit(1)
+    except InputError as error:
+        _tell("error", error)
+        sys.exit(2)
+    except OSError as error:
+        _tell("error", f"{error.filename}: {error.strerror}" if error.filename else error)
+        sys.exit(2)
+
+
+def _tell(kind: str, message: object) -> None:
+    print(f"{kind}: {message}", file=sys.stderr)

@@ -1,0 +1,1 @@
+"""The two methods, and the dispatch that both end with."""

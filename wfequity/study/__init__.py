@@ -1,0 +1,1 @@
+"""Many cells at once: sweeps, verification and comparison."""
