@@ -14,7 +14,18 @@ _HOMES = {
     "InputWarning": "errors",
     "Instance": "instance",
     "Network": "network",
+    "MODELS": "models",
+    "Plan": "solution",
+    "Result": "solution",
+    "Status": "solution",
+    "Stop": "solution",
+    "check": "solvers.evaluate",
+    "evaluate": "solvers.evaluate",
     "load": "data.suite",
+    "load_result": "resultfile",
+    "save_result": "resultfile",
+    "solve": "solvers.api",
+    "summarize": "summary",
 }
 
 __all__ = ["SUITE_VERSION", "__version__"]

@@ -1,0 +1,29 @@
+"""The checker: every constraint and reported number, recomputed by plain arithmetic.
+
+It imports no solver, formulation or metric, and reads only the raw fields of an instance. What
+the formulations take from derived properties (susceptances, limits, risk classes, shares) it
+works out again, so that a mistake there cannot hide.
+"""
+
+from wfequity.checker.constraints import check_dispatch, check_plan
+from wfequity.checker.facts import Facts, Violation
+from wfequity.checker.figures import check_figures, check_status
+from wfequity.instance import Instance
+from wfequity.solution import Result
+
+__all__ = ["Violation", "violations"]
+
+
+def violations(instance: Instance, result: Result) -> list[Violation]:
+    """All that is wrong with a result. Without a dispatch, only its plan and status are seen."""
+    if result.fingerprint != instance.fingerprint:
+        place = f"the result has {result.fingerprint}, {instance.name} {instance.fingerprint}"
+        return [Violation("fingerprint", place)]
+    found = list(check_status(result))
+    if result.has_plan:
+        facts = Facts(instance, result)
+        found += check_plan(facts)
+        if result.dispatch is not None:
+            dispatch = facts.aligned(result.dispatch)
+            found += [*check_dispatch(facts, dispatch), *check_figures(facts, dispatch)]
+    return found

@@ -1,0 +1,119 @@
+"""The numbers that a result reports, against what its dispatch gives."""
+
+import math
+from collections.abc import Iterator, Mapping
+
+from wfequity.checker.facts import Facts, Violation
+from wfequity.instance import OVERALL, Reference
+from wfequity.models import Objective
+from wfequity.network import Floats
+from wfequity.solution import ABSOLUTE_GAP, Dispatch, Result, Status
+
+TOLERANCE = 1e-6
+"""Reported numbers must be this close, absolutely or as a fraction."""
+
+Figures = Mapping[str, float | None]
+
+
+def check_status(result: Result) -> Iterator[Violation]:
+    """That the status, objective, bound and gap agree with each other."""
+    objective, bound = result.objective, result.bound
+    if not result.has_plan:
+        if objective is not None or result.undergrounded or result.groups:
+            yield Violation("status", f"{result.status}, yet a solution is reported")
+        return
+    if objective is None or bound is None:
+        if result.status is Status.OPTIMAL or result.gap is not None:
+            yield Violation("status", "optimal, or a gap, needs both an objective and a bound")
+        return
+    if not bound <= objective + ABSOLUTE_GAP:
+        yield Violation("bound", "above the objective", bound - objective, "points")
+    gap = max(1 - bound / objective, 0.0) if objective > 0 else 0.0
+    if result.gap is not None:
+        yield from _compare("gap", "the result", result.gap, gap)
+    asked = result.settings.get("gap")
+    if result.status is Status.OPTIMAL and asked is not None:
+        beyond = objective * (1 - asked) - bound
+        if not beyond <= ABSOLUTE_GAP:
+            yield Violation("status", f"optimal, but the gap is above {asked}", beyond, "points")
+
+
+def check_figures(facts: Facts, dispatch: Dispatch) -> Iterator[Violation]:
+    """The objective, (9) or (13), and every metric that the result reports."""
+    inst, result, model = facts.instance, facts.result, facts.model
+    shed = dispatch.shed_mw.sum(axis=0)
+    groups = {
+        name: _group(facts, name, shed) for name in (OVERALL, *inst.protected, *inst.reported)
+    }
+    indices = {name: _index(facts, name, shed) for name in inst.indices}
+    equity = model.objective is Objective.EQUITY
+    worst = max(
+        groups[name]["shed_pct"] or 0.0 for name in (inst.protected if equity else [OVERALL])
+    )
+    rule = "(13) objective" if equity else "(9) objective"
+    yield from _compare(rule, "the result", result.objective, worst)
+    for reported, true in ((result.groups, groups), (result.indices, indices)):
+        for name, figures in reported.items():
+            for key, value in figures.items():
+                if key in true.get(name, {}):
+                    yield from _compare(key, name, value, true[name][key])
+                else:
+                    yield Violation(key, f"{name}: the instance has no such figure")
+    stated, true_start = result.reference, inst.references.get((model.objective, model.index))
+    if stated and true_start:
+        yield from _compare("reference", "total", stated.total_mwh, true_start.total_mwh)
+        yield from _compare(
+            "reference", "vulnerable", stated.vulnerable_mwh, true_start.vulnerable_mwh
+        )
+    avoidable = result.avoidable_shed_mwh
+    if avoidable is not None and not 0 <= avoidable <= shed.sum() * (1 + TOLERANCE) + TOLERANCE:
+        yield Violation("avoidable_shed_mwh", "not between 0 and the total shed")
+
+
+def _compare(
+    rule: str, place: str, stated: float | None, true: float | None
+) -> Iterator[Violation]:
+    if stated is None or true is None:
+        if stated is not true:
+            yield Violation(rule, f"{place} reports {stated}, not {true}")
+    elif not math.isclose(stated, true, rel_tol=TOLERANCE, abs_tol=TOLERANCE):
+        yield Violation(rule, f"{place} reports {stated:.8g}, not {true:.8g}", abs(stated - true))
+
+
+def _group(facts: Facts, name: str, shed: Floats) -> Figures:
+    people = facts.part(name, facts.instance.population)
+    demand, lost = facts.part(name, facts.demand.sum(axis=0)), facts.part(name, shed)
+    spend, any_shed = facts.spend(name), shed.sum() > 1e-4
+    return {
+        "population": people,
+        "demand_mwh": demand,
+        "shed_mwh": lost,
+        "shed_pct": 100 * lost / demand if demand else None,
+        "unfairness": lost / demand * facts.demand.sum() / shed.sum()
+        if demand and any_shed
+        else None,
+        "spend_musd": spend,
+        "shed_kwh_per_person": 1000 * lost / people if people else None,
+        "spend_usd_per_person": 1_000_000 * spend / people if people else None,
+    }
+
+
+def _index(facts: Facts, name: str, shed: Floats) -> Figures:
+    stated = facts.result.indices.get(name, {})
+    total, vulnerable = stated.get("reference_total_mwh"), stated.get("reference_vulnerable_mwh")
+    start = None if total is None or vulnerable is None else Reference(total, vulnerable)
+    if name == facts.model.index:
+        start = facts.result.reference or start
+    start = facts.instance.references.get((facts.model.objective, name), start)
+    lost, spend, budget = facts.part(name, shed), facts.spend(name), facts.result.budget_musd
+    share = None
+    if start and start.total_mwh - shed.sum() > max(1e-4, 1e-7 * facts.demand.sum()):
+        share = (start.vulnerable_mwh - lost) / (start.total_mwh - shed.sum())
+    return {
+        "shed_mwh": lost,
+        "spend_musd": spend,
+        "budget_share": spend / budget if budget else None,
+        "reduction_share": share,
+        "reference_total_mwh": start.total_mwh if start else None,
+        "reference_vulnerable_mwh": start.vulnerable_mwh if start else None,
+    }

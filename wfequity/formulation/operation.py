@@ -1,0 +1,98 @@
+"""Equations (1a) to (1i): one hour of DC power flow with switching."""
+
+from collections.abc import Iterator
+
+from pyscipopt import Expr, Model, Variable, quicksum
+
+from wfequity.formulation.variables import Hour
+from wfequity.network import FULL_TURN as M
+from wfequity.network import Network
+
+
+def generation_limits(m: Model, net: Network, t: Hour) -> None:
+    """(1a)  pmin <= pg <= pmax"""
+    least, most = net.supply_limits_mw
+    for n, pg in t.pg.items():
+        _bound(m, pg, least[n] / net.base_mva, most[n] / net.base_mva)
+
+
+def shed_limits(m: Model, net: Network, t: Hour) -> None:
+    """(1b)  0 <= shed <= demand"""
+    for n, shed in t.shed.items():
+        _bound(m, shed, 0.0, t.demand[n])
+
+
+def switched_ratings(m: Model, net: Network, t: Hour) -> None:
+    """(1c)  -rating z <= f <= rating z"""
+    for l, z in t.z.items():
+        rating = float(net.flow_limit_pu[l])
+        _between(m, _name("1c", net, t, l), -rating * z, t.f[l], rating * z)
+
+
+def fixed_ratings(m: Model, net: Network, t: Hour) -> None:
+    """(1d)  -rating <= f <= rating"""
+    for l in _fixed(net, t):
+        _bound(m, t.f[l], -net.flow_limit_pu[l], net.flow_limit_pu[l])
+
+
+def switched_angles(m: Model, net: Network, t: Hour) -> None:
+    """(1e)  dmin z - M (1 - z) <= theta_from - theta_to <= dmax z + M (1 - z)"""
+    dmin, dmax = net.angle_limits_rad
+    for l, z in t.z.items():
+        low, high = float(dmin[l]) * z - M * (1 - z), float(dmax[l]) * z + M * (1 - z)
+        _between(m, _name("1e", net, t, l), low, _spread(net, t, l), high)
+
+
+def fixed_angles(m: Model, net: Network, t: Hour) -> None:
+    """(1f)  dmin <= theta_from - theta_to <= dmax"""
+    dmin, dmax = net.angle_limits_rad
+    for l in _fixed(net, t):
+        m.addCons((_spread(net, t, l) <= float(dmax[l])) >= float(dmin[l]), _name("1f", net, t, l))
+
+
+def switched_flows(m: Model, net: Network, t: Hour) -> None:
+    """(1g)  -|b| M (1 - z) <= f - b (theta_from - theta_to) <= |b| M (1 - z)"""
+    for l, z in t.z.items():
+        b = float(net.susceptance_pu[l])
+        slack = abs(b) * M * (1 - z)
+        _between(m, _name("1g", net, t, l), -slack, t.f[l] - b * _spread(net, t, l), slack)
+
+
+def fixed_flows(m: Model, net: Network, t: Hour) -> None:
+    """(1h)  f = b (theta_from - theta_to)"""
+    for l in _fixed(net, t):
+        b = float(net.susceptance_pu[l])
+        m.addCons(t.f[l] == b * _spread(net, t, l), _name("1h", net, t, l))
+
+
+def power_balance(m: Model, net: Network, t: Hour) -> None:
+    """(1i)  flow out - flow in = pg - demand + shed"""
+    outflows: list[list[Expr]] = [[] for _ in net.bus_ids]
+    for f, start, end in zip(t.f, net.from_bus, net.to_bus, strict=True):
+        outflows[start].append(f)
+        outflows[end].append(-f)
+    for n, bus in enumerate(net.bus_ids):
+        injection = t.pg.get(n, 0.0) - float(t.demand[n]) + t.shed.get(n, 0.0)
+        m.addCons(quicksum(outflows[n]) == injection, f"eq1i_{t.name}_{bus}")
+
+
+def _spread(net: Network, t: Hour, l: int) -> Expr:
+    return t.theta[net.from_bus[l]] - t.theta[net.to_bus[l]]
+
+
+def _fixed(net: Network, t: Hour) -> Iterator[int]:
+    return (l for l in range(net.n_branches) if l not in t.z)
+
+
+def _name(equation: str, net: Network, t: Hour, l: int) -> str:
+    return f"eq{equation}_{t.name}_{net.branch_ids[l]}"
+
+
+def _bound(m: Model, variable: Variable, low: float, high: float) -> None:
+    m.chgVarLb(variable, low)
+    m.chgVarUb(variable, high)
+
+
+def _between(m: Model, name: str, low: Expr, middle: Expr, high: Expr) -> None:
+    m.addCons(middle >= low, f"{name}_lo")
+    m.addCons(middle <= high, f"{name}_up")

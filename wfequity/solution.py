@@ -1,0 +1,128 @@
+"""What a solve returns: a plan, its hourly dispatch and the figures reported for them."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import Any
+
+import numpy as np
+
+from wfequity.errors import InputError
+from wfequity.instance import Instance, Reference
+from wfequity.network import Bools, Floats
+
+ABSOLUTE_GAP = 1e-5
+"""A bound within this many percentage points of the gap asked for meets it."""
+
+
+class Status(StrEnum):
+    """What is known about a cell."""
+
+    OPTIMAL = "optimal"
+    FEASIBLE = "feasible"
+    INFEASIBLE = "infeasible"
+    UNKNOWN = "unknown"
+
+
+class Stop(StrEnum):
+    """Why the solve stopped."""
+
+    PROVEN = "proven"
+    TIME_LIMIT = "time_limit"
+    INTERRUPTED = "interrupted"
+    STALLED = "stalled"
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """The binary decisions: `buried` by branch (y), and `energized` by day and branch (z)."""
+
+    buried: Bools
+    energized: Bools
+
+    @classmethod
+    def burying(cls, instance: Instance, buried: Bools) -> "Plan":
+        """The plan that opens only what the risk classes force open."""
+        return cls(buried, ~instance.high | buried)
+
+    @classmethod
+    def from_ids(
+        cls,
+        instance: Instance,
+        undergrounded: Iterable[int],
+        deenergized: Mapping[str, Iterable[int]],
+    ) -> "Plan":
+        """The plan that buries and opens these branch numbers. A day left out opens nothing."""
+        ids = instance.network.branch_ids
+
+        def mask(branches: Iterable[int], place: str) -> Bools:
+            branches = list(branches)
+            if unknown := sorted(set(branches) - set(ids.tolist())):
+                raise InputError(f"{place}: {instance.name} has no branch {unknown[0]} in service")
+            return np.isin(ids, branches)
+
+        if unknown_days := [day for day in deenergized if day not in instance.days]:
+            raise InputError(f"deenergized: {instance.name} has no day {unknown_days[0]!r}")
+        opened = [mask(deenergized.get(day, ()), f"deenergized on {day}") for day in instance.days]
+        return cls(mask(undergrounded, "undergrounded"), ~np.array(opened))
+
+    @property
+    def key(self) -> bytes:
+        """Equal for equal plans."""
+        return np.packbits(np.vstack([self.buried, self.energized])).tobytes()
+
+
+@dataclass(frozen=True, eq=False)
+class Dispatch:
+    """The hourly operation, as hour x bus arrays in the order of `bus_ids`.
+
+    Generation includes what negative loads supply. `flow_mw` (hour x branch) may be left out:
+    the flows are then the ones that the angles imply.
+    """
+
+    bus_ids: np.ndarray
+    generation_mw: Floats
+    shed_mw: Floats
+    angle_rad: Floats
+    flow_mw: Floats | None = None
+
+
+@dataclass(frozen=True)
+class Result:
+    """The outcome of one cell. The fields are those of result.json; see docs/results.md."""
+
+    instance: str
+    fingerprint: str
+    model: str
+    budget_musd: float
+    status: Status
+    objective: float | None = None
+    bound: float | None = None
+    gap: float | None = None
+    undergrounded: tuple[int, ...] = ()
+    deenergized: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
+    groups: Mapping[str, Mapping[str, float | None]] = field(default_factory=dict)
+    indices: Mapping[str, Mapping[str, float | None]] = field(default_factory=dict)
+    reference: Reference | None = None
+    avoidable_shed_mwh: float | None = None
+    stop: Stop | None = None
+    ties: str = ""
+    data: str = ""
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    seconds: Mapping[str, float] = field(default_factory=dict)
+    statistics: Mapping[str, float] = field(default_factory=dict)
+    versions: Mapping[str, str] = field(default_factory=dict)
+    hints: Mapping[str, Any] = field(default_factory=dict, repr=False, compare=False)
+    dispatch: Dispatch | None = field(default=None, repr=False, compare=False)
+
+    @property
+    def has_plan(self) -> bool:
+        return self.status in (Status.OPTIMAL, Status.FEASIBLE)
+
+    def plan(self, instance: Instance) -> Plan:
+        return Plan.from_ids(instance, self.undergrounded, self.deenergized)
+
+
+def relative_gap(objective: float, bound: float) -> float:
+    """(objective - bound) / objective, and 0 when the objective is 0."""
+    return max(objective - bound, 0.0) / objective if objective > 0 else 0.0

@@ -1,0 +1,47 @@
+"""Dropping burials and shutoffs that serve no purpose."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from wfequity.solution import Plan
+from wfequity.solvers.search import TIE, Search
+
+
+def clean_up(search: Search) -> None:
+    """Undo each decision of the best plan whose undoing costs nothing."""
+    inst = search.cell.instance
+    assert search.best is not None
+    peaks: dict[tuple[int, bytes], float] = {}
+    weights = search.best.weights
+
+    def peak_cost(plan: Plan, day: int) -> float:
+        key = (day, plan.energized[day].tobytes())
+        if key not in peaks:
+            operation = search.dispatcher.peak(day, plan.energized[day], weights)
+            peaks[key] = operation.cost if operation else np.inf
+        return peaks[key]
+
+    def simpler_plans() -> Iterator[Plan]:
+        assert search.best is not None
+        yield Plan.burying(inst, search.best.plan.buried)
+        for day, line in np.argwhere(inst.medium & ~search.best.plan.energized):
+            energized = search.best.plan.energized.copy()
+            energized[day, line] = True
+            yield Plan(search.best.plan.buried, energized)
+        buried = np.flatnonzero(search.best.plan.buried)
+        for line in buried[np.argsort(-inst.cost_musd[buried], kind="stable")]:
+            plan = Plan(search.best.plan.buried.copy(), search.best.plan.energized.copy())
+            plan.buried[line] = False
+            plan.energized[inst.high[:, line], line] = False
+            yield plan
+
+    for plan in simpler_plans():
+        search.monitor.check_time()
+        old = search.best.plan
+        if plan.key == old.key or not search.allows(plan):
+            continue
+        # One warm LP at the peak hour shows most decisions to be needed.
+        days = np.flatnonzero((plan.energized != old.energized).any(axis=1))
+        if all(peak_cost(plan, day) <= peak_cost(old, day) + TIE / 100 for day in days):
+            search.offer(plan, if_tied=True)

@@ -1,0 +1,56 @@
+"""Running a method through the objective and the ties."""
+
+import math
+from collections.abc import Sequence
+from contextlib import suppress
+
+from wfequity.solution import ABSOLUTE_GAP, Result, Stop
+from wfequity.solvers.cleanup import clean_up
+from wfequity.solvers.direct import Direct
+from wfequity.solvers.monitor import OutOfTime
+from wfequity.solvers.search import Search
+from wfequity.solvers.sharing import inherited_bound, promise
+
+
+def run(search: Search, earlier: Sequence[Result] = ()) -> tuple[Stop, bool]:
+    """Search until done or stopped. Returns why it ended, and whether the ties are proven.
+
+    Ties are broken among all plans only when the objective is exact. Otherwise, and after a
+    stop, they are broken for the plan in hand.
+    """
+    stop, proven = Stop.PROVEN, False
+    try:
+        _start(search, earlier)
+        method = Direct(search)
+        while True:
+            if not search.done:
+                stop = method.close_stage()
+            exact = search.value - search.bounds[-1] <= ABSOLUTE_GAP
+            # A solver's tolerances, times a steep trade-off, can leave a tie's bound a little low.
+            exact |= bool(search.stage) and search.settings.gap == 0
+            if stop is not Stop.PROVEN or search.best is None or not exact:
+                break
+            if search.stage == len(search.ties):
+                proven = True
+                break
+            search.next_stage()
+        if search.best and stop in (Stop.PROVEN, Stop.STALLED):
+            search.settle_ties(len(search.ties))
+            with suppress(OutOfTime), search.monitor.phase("cleanup"):
+                clean_up(search)
+    except OutOfTime:
+        stop = Stop.TIME_LIMIT
+    except KeyboardInterrupt:
+        stop = Stop.INTERRUPTED
+    search.settle_ties(len(search.ties))
+    return stop, proven
+
+
+def _start(search: Search, earlier: Sequence[Result]) -> None:
+    """Take the best bound and the most promising plan that earlier results offer."""
+    cell = search.cell
+    search.raise_bound(inherited_bound(cell, earlier))
+    scored = [(promise(result, cell), result) for result in earlier if result.groups]
+    for score, result in sorted(scored, key=lambda pair: pair[0]):
+        if math.isfinite(score) and search.offer(result.plan(cell.instance)):
+            break

@@ -1,0 +1,120 @@
+"""`evaluate` and `check`: judging a plan or a result that came from anywhere."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+from wfequity.cell import Cell
+from wfequity.checker import Violation, violations
+from wfequity.instance import Instance, Reference
+from wfequity.models import Model, Policy, parse_model
+from wfequity.solution import ABSOLUTE_GAP, Plan, Result
+from wfequity.solvers.dispatch import Dispatcher, Schedule
+from wfequity.solvers.goal import Goal
+from wfequity.solvers.outcome import feasible_result
+from wfequity.solvers.references import make_cell
+from wfequity.solvers.settings import Settings, is_small
+
+LARGE_ACCURACY = 1e-4
+"""The relative accuracy of a dispatch on grids too large for an exact one to be quick."""
+LARGE_BUSES = 1000
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """What `check` found. `result` is the one given, or its plan as dispatched here."""
+
+    result: Result
+    violations: tuple[Violation, ...]
+
+    @property
+    def ok(self) -> bool:
+        return not self.violations
+
+
+def evaluate(
+    instance: Instance, model: str | Model, budget: float, plan: Plan, *, canonical: bool = False
+) -> Result | None:
+    """A plan's best dispatch and its metrics, or None if it has no dispatch that the model allows.
+
+    The plan's own constraints are not looked at: pass the result to `check` for those.
+    """
+    return _dispatch(make_cell(instance, parse_model(model), budget, Settings()), plan, canonical)
+
+
+def check(instance: Instance, result: Result) -> Verdict:
+    """Check every constraint and reported number. A plan with no dispatch is dispatched first.
+
+    Bounds and claims of infeasibility cannot be checked by arithmetic; `verify` solves again.
+    """
+    found = violations(instance, result)
+    if found or not result.has_plan:
+        return Verdict(result, tuple(found))
+    cell = Cell(instance, parse_model(result.model), result.budget_musd)
+    if cell.model.policy is Policy.REDUCTION:
+        pinned = (cell.model.objective, cell.model.index) in instance.references
+        if result.reference and not pinned and not is_small(instance):
+            cell = replace(cell, reference=result.reference)
+        else:
+            cell = make_cell(instance, cell.model, cell.budget_musd, Settings())
+            found += _compare_references(result.reference, cell)
+    if result.dispatch is not None:
+        return Verdict(result, tuple(found))
+    ours = _dispatch(cell, result.plan(instance), result.ties.startswith("canonical"))
+    if ours is None:
+        rule = "(1) and (8)" if cell.reference else "(1)"
+        return Verdict(result, (*found, Violation(rule, "the plan has no feasible dispatch")))
+    found += [*violations(instance, ours), *_compare_claims(result, ours, _accuracy(instance))]
+    return Verdict(ours, tuple(found))
+
+
+def _accuracy(instance: Instance) -> float:
+    return LARGE_ACCURACY if instance.network.n_buses > LARGE_BUSES else 0.0
+
+
+def _dispatch(cell: Cell, plan: Plan, canonical: bool) -> Result | None:
+    dispatcher, schedule = Dispatcher(cell.instance), Schedule(plan)
+    ties = [cell.percent(name) for name in cell.tie_groups(canonical)]
+    accuracy = _accuracy(cell.instance)
+    if not dispatcher.optimize(schedule, Goal.of(cell), ties=ties, accuracy=accuracy):
+        return None
+    result = feasible_result(cell, schedule, dispatcher, references={}, accuracy=accuracy)
+    return replace(result, ties="canonical_for_plan" if canonical else "total_for_plan")
+
+
+def _compare_references(stated: Reference | None, cell: Cell) -> Iterator[Violation]:
+    true = cell.reference
+    if stated and true:
+        off = max(
+            abs(stated.total_mwh - true.total_mwh), abs(stated.vulnerable_mwh - true.vulnerable_mwh)
+        )
+        if not off <= 1e-6 * cell.instance.demand_mwh():
+            yield Violation("reference", "not the zero-budget optimum", off, "MWh")
+
+
+def _compare_claims(claimed: Result, ours: Result, accuracy: float) -> Iterator[Violation]:
+    """What a result with no dispatch says, against what its plan achieves.
+
+    Its objective may be worse than the plan's best by up to its gap, as a MIP solver's often is.
+    """
+    assert ours.objective is not None
+    slack = 10 * ABSOLUTE_GAP + accuracy * ours.objective
+    if claimed.objective is not None and claimed.objective < ours.objective - slack:
+        place = f"the result reports {claimed.objective:.8g}, its plan reaches {ours.objective:.8g}"
+        yield Violation("objective", place, ours.objective - claimed.objective, "points")
+    if claimed.bound is not None and claimed.bound > ours.objective + ABSOLUTE_GAP:
+        yield Violation(
+            "bound", "above the plan's objective", claimed.bound - ours.objective, "points"
+        )
+    for name, figures in claimed.groups.items():
+        for key in figures.keys() & {
+            "population",
+            "demand_mwh",
+            "spend_musd",
+            "spend_usd_per_person",
+        }:
+            stated, true = figures[key], ours.groups.get(name, {}).get(key)
+            if stated != true and not math.isclose(
+                stated or 0, true or 0, rel_tol=1e-6, abs_tol=1e-6
+            ):
+                yield Violation(key, f"{name} reports {stated}, not {true}")

@@ -1,0 +1,149 @@
+"""Running a PySCIPOpt model in SCIP or HiGHS, with the same limits and tolerances."""
+
+import math
+import tempfile
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import highspy
+import numpy as np
+import pyscipopt
+from pyscipopt import SCIP_EVENTTYPE
+
+from wfequity.network import Floats
+from wfequity.solution import ABSOLUTE_GAP, Stop
+from wfequity.solvers.monitor import Monitor
+from wfequity.solvers.program import quiet_highs
+from wfequity.solvers.settings import Settings
+
+FEASIBILITY = 1e-7
+
+Watcher = Callable[[float, float], bool | None]
+"""Told the MIP's best value and bound as they change. It returns True to end the solve."""
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A bound, infinite if the MIP is infeasible, and the solutions found, best first."""
+
+    stop: Stop
+    bound: float
+    solutions: list[Floats]
+
+
+class Mip:
+    """A model that can be solved, changed and solved again."""
+
+    def __init__(self, scip: pyscipopt.Model, settings: Settings, monitor: Monitor) -> None:
+        self.scip, self.settings, self.monitor = scip, settings, monitor
+        self._events = _Events()
+        scip.includeEventhdlr(self._events, "progress", "reports the bounds")
+        scip.setParam("numerics/feastol", FEASIBILITY)
+        scip.setParam("limits/absgap", ABSOLUTE_GAP / 100)
+        if settings.seed:
+            scip.setParam("randomization/permutationseed", settings.seed)
+            scip.setParam("randomization/permutevars", True)
+
+    def solve(self, wanted: Sequence[pyscipopt.Variable], gap: float, watcher: Watcher) -> Outcome:
+        """Solve to a gap, within the time left, and return the values of `wanted`."""
+        self.monitor.check_time()
+        self.monitor.counts["mips"] += 1
+        run = self._run_highs if self.settings.solver == "highs" else self._run_scip
+        with self.monitor.phase("mip"):
+            return run(wanted, gap, watcher)
+
+    def _run_scip(self, wanted: Sequence[Any], gap: float, watcher: Watcher) -> Outcome:
+        scip, events = self.scip, self._events
+        events.watcher, events.satisfied = watcher, False
+        scip.setParam("limits/gap", gap / (1 - gap))  # SCIP divides by the bound
+        scip.setParam("limits/time", min(max(self.monitor.remaining, 0.0), 1e20))
+        scip.optimize()
+        status = scip.getStatus()
+        stop = {
+            "timelimit": Stop.TIME_LIMIT,
+            "userinterrupt": Stop.PROVEN if events.satisfied else Stop.INTERRUPTED,
+            **dict.fromkeys(("optimal", "gaplimit", "infeasible"), Stop.PROVEN),
+        }.get(status, Stop.STALLED)
+        bound = math.inf if status == "infeasible" else _finite(scip.getDualbound())
+        solutions = [
+            np.array([scip.getSolVal(solution, variable) for variable in wanted])
+            for solution in scip.getSols()[:1]
+        ]
+        self.monitor.counts["nodes"] += scip.getNTotalNodes()
+        if scip.getStage() >= pyscipopt.SCIP_STAGE.SOLVING:
+            self.monitor.counts["lp_iterations"] += scip.getNLPIterations()
+        scip.freeTransform()
+        return Outcome(stop, bound, solutions)
+
+    def _run_highs(self, wanted: Sequence[Any], gap: float, watcher: Watcher) -> Outcome:
+        highs, ended = quiet_highs(), []
+        with tempfile.TemporaryDirectory() as folder:
+            path = str(Path(folder, "model.mps"))
+            self.scip.writeProblem(path, verbose=False)
+            highs.readModel(path)
+        for option, value in {
+            "mip_rel_gap": gap,
+            "mip_abs_gap": ABSOLUTE_GAP / 100,
+            "mip_feasibility_tolerance": FEASIBILITY,
+            "time_limit": max(self.monitor.remaining, 0.0),
+            "random_seed": self.settings.seed,
+        }.items():
+            highs.setOptionValue(option, value)
+
+        def watch(event: Any) -> None:
+            if watcher(event.data_out.mip_primal_bound, event.data_out.mip_dual_bound):
+                ended.append(True)
+                event.interrupt()
+
+        highs.cbMipInterrupt.subscribe(watch)
+        try:
+            highs.run()
+            interrupted = False
+        except KeyboardInterrupt:
+            interrupted = True
+        kinds, status, info = highspy.HighsModelStatus, highs.getModelStatus(), highs.getInfo()
+        stop = Stop.TIME_LIMIT if status == kinds.kTimeLimit else Stop.STALLED
+        if ended or status in (kinds.kOptimal, kinds.kInfeasible):
+            stop = Stop.PROVEN
+        bound = info.mip_dual_bound
+        if status == kinds.kInfeasible:
+            bound = math.inf
+        elif status == kinds.kOptimal and info.mip_node_count < 0:  # no binaries: an LP
+            bound = info.objective_function_value
+        solutions = []
+        if info.primal_solution_status == highspy.kSolutionStatusFeasible:
+            values = dict(zip(highs.getLp().col_names_, highs.getSolution().col_value, strict=True))
+            solutions.append(np.array([values.get(variable.name, 0.0) for variable in wanted]))
+        self.monitor.counts["nodes"] += max(info.mip_node_count, 0)
+        self.monitor.counts["lp_iterations"] += max(info.simplex_iteration_count, 0)
+        if interrupted:
+            return Outcome(Stop.INTERRUPTED, 0.0, solutions)
+        return Outcome(stop, bound, solutions)
+
+
+class _Events(pyscipopt.Eventhdlr):
+    watcher: Watcher
+    satisfied = False
+
+    def eventinit(self) -> None:
+        for kind in (
+            SCIP_EVENTTYPE.BESTSOLFOUND,
+            SCIP_EVENTTYPE.NODESOLVED,
+            SCIP_EVENTTYPE.LPSOLVED,
+        ):
+            self.model.catchEvent(kind, self)
+
+    def eventexec(self, event: Any) -> None:
+        scip = self.model
+        if scip.getStage() != pyscipopt.SCIP_STAGE.SOLVING:
+            return
+        if self.watcher(_finite(scip.getPrimalbound()), _finite(scip.getDualbound())):
+            self.satisfied = True
+            scip.interruptSolve()
+
+
+def _finite(value: float) -> float:
+    """SCIP's 1e20 as an infinity."""
+    return value if abs(value) < 1e19 else math.copysign(math.inf, value)

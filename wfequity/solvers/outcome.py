@@ -1,0 +1,79 @@
+"""Turning a dispatched plan into a checked result."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from wfequity.cell import Cell
+from wfequity.checker import violations
+from wfequity.errors import CheckError
+from wfequity.instance import OVERALL, Instance, Reference
+from wfequity.metrics import NEGLIGIBLE_MWH, group_metrics, index_metrics
+from wfequity.solution import Result, Status
+from wfequity.solvers.dispatch import Dispatcher, Schedule
+from wfequity.solvers.goal import Goal
+from wfequity.versions import versions
+
+
+def blank_result(cell: Cell) -> Result:
+    """A result that names the cell and claims nothing."""
+    inst = cell.instance
+    return Result(
+        instance=inst.name,
+        fingerprint=inst.fingerprint,
+        model=cell.model.name,
+        budget_musd=cell.budget_musd,
+        status=Status.UNKNOWN,
+        reference=cell.reference,
+        data=inst.about.data,
+        versions=dict(versions()),
+    )
+
+
+def feasible_result(
+    cell: Cell,
+    schedule: Schedule,
+    dispatcher: Dispatcher,
+    *,
+    references: Mapping[str, Reference],
+    accuracy: float,
+) -> Result:
+    """The plan, dispatch and metrics of a schedule, with no claim of optimality."""
+    inst, plan, goal = cell.instance, schedule.plan, Goal.of(cell)
+    dispatch = dispatcher.hourly(schedule)
+    shed, ids = dispatch.shed_mw.sum(axis=0), inst.network.branch_ids
+    known = {i: ref for (kind, i), ref in inst.references.items() if kind == cell.model.objective}
+    if cell.reference:
+        known[cell.model.index] = cell.reference
+    avoidable = 0.0
+    if len(goal.matrix) > 1 or cell.objective_groups != [OVERALL]:
+        least = Schedule(plan, list(schedule.profiles), list(schedule.sheds))
+        total = Goal(cell.percent(OVERALL)[None], goal.caps[:0], np.empty(0))
+        dispatcher.optimize(least, total, accuracy=accuracy)
+        avoidable = float(shed.sum() - least.shed_mwh.sum())
+    return replace(
+        blank_result(cell),
+        status=Status.FEASIBLE,
+        objective=goal.value(shed),
+        undergrounded=tuple(ids[plan.buried].tolist()),
+        deenergized={
+            day: tuple(ids[~on].tolist()) for day, on in zip(inst.days, plan.energized, strict=True)
+        },
+        groups=group_metrics(inst, plan, shed),
+        indices=index_metrics(
+            inst, plan, shed, budget_musd=cell.budget_musd, references={**references, **known}
+        ),
+        avoidable_shed_mwh=avoidable if avoidable > NEGLIGIBLE_MWH else 0.0,
+        dispatch=dispatch,
+    )
+
+
+def checked(instance: Instance, result: Result) -> Result:
+    """The result, if the checker finds nothing wrong with it."""
+    if found := violations(instance, result):
+        cell = f"{result.instance} {result.model} at ${result.budget_musd:g}M"
+        raise CheckError(
+            "\n  ".join([f"the solution of {cell} failed its check:", *map(str, found)])
+        )
+    return result

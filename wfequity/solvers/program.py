@@ -1,0 +1,86 @@
+"""Linear programs as sparse matrices, built a block at a time."""
+
+import highspy
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from wfequity.network import Floats, Ints
+
+INF = np.inf
+
+
+class Program:
+    """Minimize cost x, with bounds on x and on the rows of A x."""
+
+    def __init__(self) -> None:
+        self.low, self.high, self.cost = np.empty(0), np.empty(0), np.empty(0)
+        self.row_low, self.row_high = np.empty(0), np.empty(0)
+        self._entries: list[list[np.ndarray]] = []
+
+    def columns(
+        self, count: int, low: ArrayLike = 0.0, high: ArrayLike = INF, cost: ArrayLike = 0.0
+    ) -> Ints:
+        """Add variables, and return their positions."""
+        self.low, self.high = _extend(self.low, low, count), _extend(self.high, high, count)
+        self.cost = _extend(self.cost, cost, count)
+        return np.arange(len(self.low) - count, len(self.low))
+
+    def rows(self, count: int, low: ArrayLike = -INF, high: ArrayLike = INF) -> Ints:
+        """Add empty rows, and return their positions."""
+        self.row_low = _extend(self.row_low, low, count)
+        self.row_high = _extend(self.row_high, high, count)
+        return np.arange(len(self.row_low) - count, len(self.row_low))
+
+    def add(self, rows: ArrayLike, columns: ArrayLike, values: ArrayLike = 1.0) -> None:
+        """Add to entries of A. The arguments broadcast against each other."""
+        self._entries.append([part.ravel() for part in np.broadcast_arrays(rows, columns, values)])
+
+    def matrix(self) -> sparse.csr_array:
+        rows, columns, values = (np.concatenate(part) for part in zip(*self._entries, strict=True))
+        shape = (len(self.row_low), len(self.low))
+        matrix = sparse.csr_array((values.astype(float), (rows, columns)), shape=shape)
+        matrix.eliminate_zeros()
+        return matrix
+
+    def highs(self) -> highspy.Highs:
+        """A silent, single-threaded HiGHS that holds this program."""
+        matrix, lp = self.matrix(), highspy.HighsLp()
+        lp.num_row_, lp.num_col_ = matrix.shape
+        lp.col_cost_, lp.col_lower_, lp.col_upper_ = self.cost, self.low, self.high
+        lp.row_lower_, lp.row_upper_ = self.row_low, self.row_high
+        lp.a_matrix_.format_ = highspy.MatrixFormat.kRowwise
+        lp.a_matrix_.start_, lp.a_matrix_.index_ = matrix.indptr, matrix.indices
+        lp.a_matrix_.value_ = matrix.data
+        highs = quiet_highs()
+        highs.setOptionValue("small_matrix_value", 1e-12)
+        highs.passModel(lp)
+        return highs
+
+
+def quiet_highs() -> highspy.Highs:
+    highs = highspy.Highs()
+    highs.setOptionValue("output_flag", False)
+    highs.setOptionValue("threads", 1)
+    return highs
+
+
+def run_lp(highs: highspy.Highs) -> bool:
+    """Solve a bounded LP: True if optimal, False if infeasible.
+
+    A warm start that ends in anything but an optimum is not trusted, and is redone from cold.
+    """
+    for presolve in ("choose", "choose", "off"):
+        highs.setOptionValue("presolve", presolve)
+        highs.run()
+        status = highs.getModelStatus()
+        if status == highspy.HighsModelStatus.kOptimal:
+            return True
+        highs.clearSolver()
+    if status == highspy.HighsModelStatus.kInfeasible:
+        return False
+    raise ArithmeticError(f"HiGHS could not solve an LP: {highs.modelStatusToString(status)}")
+
+
+def _extend(array: Floats, values: ArrayLike, count: int) -> Floats:
+    return np.concatenate([array, np.broadcast_to(np.asarray(values, dtype=float), count)])

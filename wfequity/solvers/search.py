@@ -1,0 +1,114 @@
+"""The state that both methods work on: the best plan, the bound and the tie being broken."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from wfequity.cell import Cell
+from wfequity.models import Policy
+from wfequity.network import Floats
+from wfequity.solution import ABSOLUTE_GAP, Plan
+from wfequity.solvers.dispatch import Dispatcher, Schedule
+from wfequity.solvers.goal import Goal
+from wfequity.solvers.monitor import Monitor
+from wfequity.solvers.settings import Settings
+
+TIE = 1e-6
+"""Values within this many percentage points are tied."""
+
+ROUNDING = 5e-7
+"""By what fraction a plan may pass (5), (6) or (7): more than a MIP solver's tolerance."""
+
+
+class Search:
+    """A lexicographic search. Stage 0 minimizes the objective, and stage k the k-th tie value."""
+
+    def __init__(
+        self, cell: Cell, ties: Sequence[str], settings: Settings, monitor: Monitor
+    ) -> None:
+        self.cell, self.settings, self.monitor = cell, settings, monitor
+        self.ties = [cell.percent(name) for name in ties]
+        self.goals, self.bounds = [Goal.of(cell)], [0.0]
+        self.dispatcher = Dispatcher(cell.instance)
+        self.accuracy = settings.gap / 50
+        self.best: Schedule | None = None
+        self.hints: dict[str, Any] = {}
+        self._seen: set[bytes] = set()
+
+    @property
+    def stage(self) -> int:
+        return len(self.goals) - 1
+
+    @property
+    def value(self) -> float:
+        """The best plan's value at this stage."""
+        return self.best.values[self.stage] if self.best else math.inf
+
+    @property
+    def target(self) -> float:
+        """The bound that would end this stage."""
+        return self.value * (1 - self.settings.gap) - ABSOLUTE_GAP / 2
+
+    @property
+    def done(self) -> bool:
+        return self.bounds[-1] >= self.target
+
+    def raise_bound(self, bound: float) -> None:
+        self.bounds[-1] = max(self.bounds[-1], bound)
+        self.monitor.report(bound=self.bounds[0] if math.isfinite(self.bounds[0]) else 0.0)
+
+    def next_stage(self) -> None:
+        """Hold this stage's value, and go on to the next tie."""
+        self.goals.append(self.goals[-1].then(self.value, self.ties[self.stage]))
+        self.bounds.append(0.0)
+        self._seen.clear()
+        self.settle_ties(self.stage)
+
+    def settle_ties(self, depth: int) -> None:
+        """Break the first `depth` ties for the best plan."""
+        if self.best and len(self.best.values) <= depth:
+            with self.monitor.phase("dispatch"):
+                self.dispatcher.optimize(
+                    self.best, self.goals[0], ties=self.ties[:depth], accuracy=self.accuracy
+                )
+
+    def offer(self, plan: Plan, guess: Floats | None = None, *, if_tied: bool = False) -> bool:
+        """Dispatch a plan, and keep it if it beats the best (or, with `if_tied`, matches it)."""
+        if (plan.key in self._seen and not if_tied) or not self.allows(plan):
+            return False
+        self._seen.add(plan.key)
+        best, schedule = self.best, Schedule(plan)
+        with self.monitor.phase("dispatch"):
+            found = self.dispatcher.optimize(
+                schedule,
+                self.goals[0],
+                ties=self.ties[: len(best.values) - 1 if best else 0],
+                accuracy=self.accuracy,
+                guess=best.weights if best and guess is None else guess,
+                cutoff=best.values[0] + TIE if best else math.inf,
+            )
+        if not found:
+            return False
+        if best:
+            changes = np.subtract(schedule.values, best.values)
+            decisive = changes[np.abs(changes) > TIE]
+            if not (decisive[0] < 0 if len(decisive) else if_tied):
+                return False
+        self.best = schedule
+        self.monitor.report(objective=schedule.values[0])
+        return True
+
+    def allows(self, plan: Plan) -> bool:
+        """Whether a plan meets (5), (6) and (7)."""
+        cell, inst = self.cell, self.cell.instance
+        slack = ROUNDING * max(cell.budget_musd, 1.0)
+        risk = (inst.risk * (plan.energized - inst.beta * plan.buried)).sum(axis=1)
+        if (risk[inst.alert] > inst.limits.system * (1 + ROUNDING)).any():
+            return False
+        if cell.model.policy is Policy.BUDGET:
+            spend = inst.spend_musd(cell.model.index) @ plan.buried
+            if spend < inst.policy_share * cell.budget_musd - slack:
+                return False
+        return bool(inst.cost_musd @ plan.buried <= cell.budget_musd + slack)

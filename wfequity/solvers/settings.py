@@ -1,0 +1,52 @@
+"""How to solve: the method, the limits and the solver."""
+
+import math
+from dataclasses import dataclass, replace
+
+from wfequity.errors import InputError
+from wfequity.instance import Instance
+
+SMALL_BUS_HOURS = 250
+"""Up to this many buses x hours, `auto` is `direct` and the default gap is 0."""
+
+DEFAULT_GAP = 0.01
+
+
+def is_small(instance: Instance) -> bool:
+    return instance.network.n_buses * len(instance.hour_day) <= SMALL_BUS_HOURS
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The options of `wfequity.solve`."""
+
+    method: str = "auto"
+    gap: float = DEFAULT_GAP
+    time_limit: float | None = None
+    canonical: bool = False
+    solver: str = "scip"
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        if self.method not in ("auto", "direct", "refine"):
+            raise InputError(f"unknown method {self.method!r}: use auto, direct or refine")
+        if self.solver not in ("scip", "highs"):
+            raise InputError(f"unknown solver {self.solver!r}: use scip or highs")
+        if not 0 <= self.gap < 1:
+            raise InputError(
+                f"the gap is a fraction from 0 to below 1 (0.01 is 1%), not {self.gap}"
+            )
+        if self.time_limit is not None and not 0 < self.time_limit < math.inf:
+            raise InputError(f"the time limit must be above 0 seconds, not {self.time_limit}")
+        if not 0 <= self.seed < 2**31:
+            raise InputError(f"the seed must be from 0 to 2147483647, not {self.seed}")
+
+    def resolved(self, instance: Instance) -> "Settings":
+        """These settings with `auto` decided."""
+        if self.method != "auto":
+            return self
+        return replace(self, method="direct" if is_small(instance) else "refine")
+
+
+def default_gap(instance: Instance) -> float:
+    return 0.0 if is_small(instance) else DEFAULT_GAP

@@ -1,0 +1,95 @@
+"""A result as plain text."""
+
+from collections.abc import Sequence
+
+from wfequity.instance import OVERALL
+from wfequity.metrics import HIGH_SHED_PCT, unfairness_limit
+from wfequity.models import Objective, Policy, parse_model
+from wfequity.solution import Result, Stop
+
+_GROUP_COLUMNS = {
+    "demand MWh": ("demand_mwh", ",.0f"),
+    "shed MWh": ("shed_mwh", ",.1f"),
+    "shed %": ("shed_pct", ".3f"),
+    "unfairness": ("unfairness", ".2f"),
+    "spend $M": ("spend_musd", ",.1f"),
+    "kWh/person": ("shed_kwh_per_person", ",.2f"),
+    "$/person": ("spend_usd_per_person", ",.2f"),
+}
+
+
+def summarize(result: Result) -> str:
+    """The outcome, the plan in brief, and a table of who is shed."""
+    model = parse_model(result.model)
+    aim = "worst-group" if model.objective is Objective.EQUITY else "total"
+    policies = {Policy.BUDGET: "budget", Policy.REDUCTION: "shed-reduction"}
+    policy = f", {model.index} {policies[model.policy]} policy" if model.policy else ""
+    lines = [
+        f"{result.instance}, {result.model} (least {aim} shed{policy}), budget ${result.budget_musd:,g}M",
+        _outcome(result),
+    ]
+    if result.groups:
+        lines += [*_plan(result), "", *_groups(result)]
+    if result.indices:
+        rows = [
+            [name, *(_show(figures.get(key), ".1%") for key in ("budget_share", "reduction_share"))]
+            for name, figures in result.indices.items()
+        ]
+        lines += ["", *text_table(["index", "share of budget", "share of shed reduction"], rows)]
+    if result.data:
+        lines += ["", f"Data: {result.data}"]
+    return "\n".join(lines)
+
+
+def text_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> list[str]:
+    """Lines of aligned columns: the first to the left, the others to the right."""
+    widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
+    return [
+        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()
+        for row in (header, *rows)
+    ]
+
+
+def _show(value: float | None, style: str) -> str:
+    return "-" if value is None else format(value, style)
+
+
+def _outcome(result: Result) -> str:
+    figures = [
+        f"{name} {value:{style}}{unit}"
+        for name, value, style, unit in (
+            ("objective", result.objective, ".5f", "%"),
+            ("bound", result.bound, ".5f", "%"),
+            ("gap", result.gap, ".3%", ""),
+        )
+        if value is not None
+    ]
+    if "total" in result.seconds:
+        figures.append(f"{result.seconds['total']:.1f} s")
+    if result.stop not in (None, Stop.PROVEN):
+        figures.append(f"stopped: {result.stop}")
+    return f"{result.status}: {', '.join(figures)}".removesuffix(": ")
+
+
+def _plan(result: Result) -> list[str]:
+    def listed(branches: Sequence[int]) -> str:
+        return f"{len(branches)} lines" if len(branches) > 12 else ", ".join(map(str, branches))
+
+    lines = [f"buried: {listed(result.undergrounded) or 'none'}"]
+    lines += [f"open on {day}: {listed(ids)}" for day, ids in result.deenergized.items() if ids]
+    if result.avoidable_shed_mwh:
+        lines.append(f"shed that this plan could avoid: {result.avoidable_shed_mwh:,.1f} MWh")
+    return lines
+
+
+def _groups(result: Result) -> list[str]:
+    limit, rows = unfairness_limit(result.budget_musd), []
+    for name, figures in result.groups.items():
+        flags = "*" * ((figures.get("shed_pct") or 0) > HIGH_SHED_PCT)
+        flags += "!" * (name != OVERALL and (figures.get("unfairness") or 0) > limit)
+        cells = [_show(figures.get(key), style) for key, style in _GROUP_COLUMNS.values()]
+        rows.append([name, *cells, flags.ljust(2)])
+    legend = (
+        f"* shed above {HIGH_SHED_PCT:g}%   ! unfairness (group % over overall %) above {limit}"
+    )
+    return [*text_table(["group", *_GROUP_COLUMNS, ""], rows), legend]
