@@ -1,0 +1,53 @@
+"""From what a setting names to a file, a table or a grid."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from wfequity.data import matpower, sources
+from wfequity.data.case import Case
+from wfequity.data.prepared import prepared_table
+from wfequity.data.tables import Table
+from wfequity.errors import InputError
+
+PINNED = "source:"
+PREPARED = "prepared:"
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """Resolves names relative to `folder`. `place` is what to call the settings in a message."""
+
+    folder: Path
+    place: str
+
+    def error(self, cause: str) -> InputError:
+        return InputError(f"{self.place}: {cause}")
+
+    def path(self, name: str | Path) -> Path:
+        if isinstance(name, str) and name.startswith(PINNED):
+            return sources.fetch(name.removeprefix(PINNED))
+        return self.folder / (name.replace("\\", "/") if isinstance(name, str) else name)
+
+    def table(self, role: str, value: Any, required: Sequence[str]) -> Table:
+        if isinstance(value, str) and value.startswith(PREPARED):
+            value = prepared_table(value.removeprefix(PREPARED))
+        if isinstance(value, dict):
+            raise self.error(f"{role} must be a file or a DataFrame")
+        return Table(value if isinstance(value, pd.DataFrame) else self.path(value), required, role)
+
+    def case(self, value: Any) -> Case:
+        if isinstance(value, pd.DataFrame):
+            raise self.error("a network must be a file or a pandapower net")
+        path = None if isinstance(value, dict) else self.path(value)
+        suffix = path.suffix.lower() if path else ".json"
+        if path and suffix in (".m", ".mat"):
+            return matpower.read_m(path) if suffix == ".m" else matpower.read_mat(path)
+        if suffix != ".json":
+            raise InputError(f"{path}: a network must be MATPOWER .m or .mat, or pandapower .json")
+        from wfequity.data import nets  # importing pandapower takes seconds
+
+        return nets.net_case(nets.read_net(path), str(path)) if path else nets.net_case(value)

@@ -1,0 +1,148 @@
+"""The Wildland Fire Potential Index (WFPI) along lines, from pixel files and from maps."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from wfequity.data.limits import check_size
+from wfequity.data.text import check_file, reading
+from wfequity.errors import InputError
+from wfequity.network import Floats, Ints
+
+MAX_WFPI = 247
+"""Larger values are codes for land cover, such as water and farmland, and carry no risk."""
+
+PIECE_METRES = 1000.0
+
+
+@dataclass(frozen=True, eq=False)
+class Pixels:
+    """Stretches of line, in order from each from-bus: the branch's position, the length in Web
+    Mercator metres, and the index there."""
+
+    branch: Ints
+    metres: Floats
+    wfpi: Floats
+
+
+def read_jld2(path: Path, branch_ids: Ints, branch_rows: int) -> Pixels:
+    """A file of PowerGridPlanning.jl, which lists the pixels that each branch crosses."""
+    import h5py
+
+    check_file(path)
+    with reading(path, "a JLD2 file of WFPI pixels"), h5py.File(path, "r") as file:
+
+        def follow(reference: Any) -> Any:
+            # Five times as fast as file[reference][()], over 13,000 small datasets a file.
+            dataset = h5py.h5r.dereference(reference, file.id)
+            check_size(path, dataset.get_space().get_simple_extent_npoints(), "pixels")
+            values = np.empty(dataset.shape, dataset.dtype)
+            dataset.read(h5py.h5s.ALL, h5py.h5s.ALL, values)
+            return values[()]
+
+        root = next(key for key in file if key != "_types")
+        entries = dict(tuple(follow(pair)) for pair in follow(file[root][()]))
+        wfpi, metres = (
+            {int(row): follow(values) for row, values in map(follow, follow(follow(entries[name])))}
+            for name in (b"FPI_vals_crossed", b"distances_crossed")
+        )
+        if not set(branch_ids.tolist()) <= set(wfpi) <= set(range(1, branch_rows + 1)):
+            raise InputError(
+                f"{path}: has pixels for {len(wfpi)} branches, but the network has {branch_rows}; "
+                "if they are another grid's, name it in risk.donor_network"
+            )
+        for row in branch_ids:
+            if len(wfpi[row]) != len(metres[row]) or not np.all(np.isfinite(metres[row])):
+                raise InputError(
+                    f"{path}, branch {row}: the pixels' values and lengths do not match"
+                )
+        return Pixels(
+            np.repeat(np.arange(len(branch_ids)), [len(wfpi[row]) for row in branch_ids]),
+            np.concatenate([metres[row] for row in branch_ids]).astype(float),
+            _without_codes(np.concatenate([wfpi[row] for row in branch_ids])),
+        )
+
+
+def read_geotiff(path: Path, start: Floats, end: Floats) -> Pixels:
+    """Cut lines that are straight in Web Mercator at the pixel edges of a map in any projection."""
+    try:
+        import rasterio.warp
+    except ImportError as error:
+        raise InputError(f"{path}: reading GeoTIFFs needs the extra wfequity[geotiff]") from error
+
+    check_file(path)
+    branch, metres, middle = _pieces(start, end)
+    half = (end - start)[branch] / (2 * np.bincount(branch)[branch, None])
+    with reading(path, "a GeoTIFF"), rasterio.open(path, driver="GTiff") as raster:
+        if raster.crs is None:
+            raise InputError(f"{path}: the file does not state its projection")
+        check_size(path, raster.width * raster.height, "pixels")
+        x, y = np.array(
+            rasterio.warp.transform("EPSG:3857", raster.crs, *np.r_[middle - half, middle + half].T)
+        )
+        to_cell = np.reshape(tuple(~raster.transform), (3, 3))[:2]
+        cells = (to_cell @ np.array([x, y, np.ones(len(x))])).T
+        if not np.all((cells >= 0) & (cells < [raster.width, raster.height])):
+            raise InputError(f"{path}: the grid reaches outside this map; are lat and lng swapped?")
+        band = raster.read(1, masked=True).filled(0)
+    piece, fraction, cell = _cut_at_edges(*np.split(cells, 2))
+    # A pixel that spans two pieces of one line is one stretch.
+    key = np.c_[branch[piece], cell]
+    first = np.flatnonzero(np.r_[True, (key[1:] != key[:-1]).any(axis=1)])
+    wfpi = _without_codes(band[cell[first, 1], cell[first, 0]])
+    return Pixels(key[first, 0], np.add.reduceat(metres[piece] * fraction, first), wfpi)
+
+
+def borrow(pixels: Pixels, donor: tuple[Floats, Floats], lines: tuple[Floats, Floats]) -> Pixels:
+    """Estimate pixels for `lines`: each piece takes the nearest pixel on the donor's lines."""
+    from scipy.spatial import KDTree
+
+    start, end = (ends[pixels.branch] for ends in donor)
+    total = np.bincount(pixels.branch, pixels.metres)
+    along = np.cumsum(pixels.metres) - pixels.metres / 2 - (np.cumsum(total) - total)[pixels.branch]
+    fraction = along / np.maximum(total[pixels.branch], 1e-9) * (total[pixels.branch] > 0)
+    # Whole metres make parallel circuits coincide, so that no tie depends on the platform.
+    sites, first = np.unique(
+        np.round(start + fraction[:, None] * (end - start)), axis=0, return_index=True
+    )
+    branch, metres, middle = _pieces(*lines)
+    return Pixels(branch, metres, pixels.wfpi[first][KDTree(sites).query(middle)[1]])
+
+
+def _pieces(start: Floats, end: Floats) -> tuple[Ints, Floats, Floats]:
+    """Each line in equal pieces of at most 1 km: their line, length and middle."""
+    length = np.hypot(*(end - start).T)
+    count = np.maximum(np.ceil(length / PIECE_METRES), 1).astype(np.int64)
+    check_size("the lines, cut into kilometres", count.sum(), "pixels")
+    line, rank = _runs(count)
+    middle = start[line] + ((rank + 0.5) / count[line])[:, None] * (end - start)[line]
+    return line, (length / count)[line], middle
+
+
+def _cut_at_edges(start: Floats, end: Floats) -> tuple[Ints, Floats, Ints]:
+    """The parts of segments between whole coordinates: their segment, fraction and cell."""
+    everyone = np.arange(len(start))
+    owners, cuts = [everyone, everyone], [np.zeros(len(start)), np.ones(len(start))]
+    for a, b in zip(start.T, end.T, strict=True):
+        owner, rank = _runs(np.abs(np.floor(b) - np.floor(a)).astype(np.int64))
+        owners.append(owner)
+        cuts.append((np.floor(np.minimum(a, b))[owner] + 1 + rank - a[owner]) / (b - a)[owner])
+    owner, cut = np.concatenate(owners), np.concatenate(cuts)
+    order = np.lexsort((cut, owner))
+    owner, cut = owner[order], cut[order]
+    part = np.flatnonzero((owner[1:] == owner[:-1]) & (cut[1:] > cut[:-1]))
+    middle = (cut[part] + cut[part + 1])[:, None] / 2
+    cell = start[owner[part]] + middle * (end - start)[owner[part]]
+    return owner[part], cut[part + 1] - cut[part], cell.astype(np.int64)
+
+
+def _runs(count: Ints) -> tuple[Ints, Ints]:
+    """For counts (2, 3): the owners 0 0 1 1 1 and the ranks 0 1 0 1 2."""
+    owner = np.repeat(np.arange(len(count)), count)
+    return owner, np.arange(len(owner)) - (np.cumsum(count) - count)[owner]
+
+
+def _without_codes(values: Floats) -> Floats:
+    return np.where((values >= 0) & (values <= MAX_WFPI), values, 0).astype(float)

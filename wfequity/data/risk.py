@@ -1,0 +1,103 @@
+"""Each line's risk on each day: from a table, or from WFPI pixels by equation (17)."""
+
+import re
+from collections.abc import Sequence
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from wfequity.data.geometry import mercator, rounded
+from wfequity.data.grid import Grid, read_grid
+from wfequity.data.pixels import Pixels, borrow, read_geotiff, read_jld2
+from wfequity.data.settings import Settings
+from wfequity.data.text import quote, suggest
+from wfequity.errors import InputError
+from wfequity.network import Floats
+
+
+def read_risk(grid: Grid, risk: Any, days: Sequence[str], from_range: bool) -> Floats:
+    """Risk, day x branch. A horizon that is a date range may pick its days from a longer table."""
+    if type(risk) is dict:
+        pixels = _pixels(grid, risk, days)
+        cutoff = risk["cutoff"] if "cutoff" in risk else pixel_cutoff(pixels)
+        return np.array([line_risk(day, cutoff, grid.network.n_branches) for day in pixels])
+    table = grid.inputs.table("risk", risk, ["branch", "day", "risk"])
+    branch, labels, values = grid.branches(table), table.days(), table.numbers("risk")
+    table.refuse_duplicates(branch=table.integers("branch"), day=labels)
+    day = pd.Index(days).get_indexer(labels)
+    unknown = day < 0
+    if from_range and not unknown.all():
+        unknown &= ~pd.Index(labels).isin([label for label in set(labels) if _as_date(label)])
+    table.refuse(
+        unknown,
+        lambda k: f"unknown day {quote(labels[k])}; the load's days are {days[0]} to {days[-1]}",
+    )
+    found, used = np.zeros((len(days), grid.network.n_branches)), (day >= 0) & (branch >= 0)
+    found[day[used], branch[used]] = values[used]
+    return found
+
+
+def pixel_cutoff(days: Sequence[Pixels]) -> float:
+    """The mean plus one standard deviation of all line pixels."""
+    wfpi = np.concatenate([day.wfpi for day in days])
+    return float(wfpi.mean() + wfpi.std())
+
+
+def line_risk(pixels: Pixels, cutoff: float, n_branches: int) -> Floats:
+    """(17): the sum of length x value over the pixels at or above the cut-off."""
+    counted = pixels.metres * pixels.wfpi * (pixels.wfpi >= cutoff)
+    return rounded(np.bincount(pixels.branch, counted, n_branches))
+
+
+def _pixels(grid: Grid, risk: Settings, days: Sequence[str]) -> list[Pixels]:
+    inputs, donor_keys = grid.inputs, {"donor_network", "donor_coordinates"} & set(risk)
+    if ("geotiff" in risk) == ("jld2" in risk):
+        raise inputs.error("[risk] needs one of the keys geotiff and jld2")
+    if donor_keys and (len(donor_keys) == 1 or "geotiff" in risk):
+        raise inputs.error("risk.donor_network, risk.donor_coordinates and risk.jld2 go together")
+    paths = [_day_file(grid, risk.get("geotiff") or risk["jld2"], day) for day in days]
+    if len(set(paths)) < len(paths):
+        raise inputs.error("[risk] names one file for two days; use {year}, {month} and {day}")
+    if "geotiff" in risk:
+        return [read_geotiff(path, *_lines(grid)) for path in paths]
+    donor = (
+        read_grid(inputs, risk["donor_network"], risk["donor_coordinates"]) if donor_keys else grid
+    )
+    pixels = [read_jld2(p, donor.network.branch_ids, donor.network.branch_rows) for p in paths]
+    return [borrow(day, _lines(donor), _lines(grid)) for day in pixels] if donor_keys else pixels
+
+
+def _lines(grid: Grid) -> tuple[Floats, Floats]:
+    points = mercator(grid.located("risk from a map or from another grid"))
+    return points[grid.network.from_bus], points[grid.network.to_bus]
+
+
+def _as_date(label: str) -> date | None:
+    return date.fromisoformat(label) if re.fullmatch(r"\d{4}-\d\d-\d\d", label) else None
+
+
+def _day_file(grid: Grid, pattern: str, label: str) -> Path:
+    """The file of one day. `pattern` may hold {year}, {month}, {day}, {mm} and {dd}."""
+    day = _as_date(label)
+    if day is None:
+        raise grid.inputs.error(f"risk from pixels needs days that are dates, not {quote(label)}")
+    parts = {
+        "year": day.year,
+        "month": day.month,
+        "day": day.day,
+        "mm": f"{day:%m}",
+        "dd": f"{day:%d}",
+    }
+
+    def fill(found: re.Match[str]) -> str:
+        if found[1] not in parts:
+            hint = suggest(found[1], parts)
+            raise InputError(
+                f"{grid.inputs.place}: unknown field {quote(found[0])} in [risk]; {hint}"
+            )
+        return str(parts[found[1]])
+
+    return grid.inputs.path(re.sub(r"\{([^{}]*)\}", fill, pattern))
