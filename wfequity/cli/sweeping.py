@@ -1,0 +1,93 @@
+"""`wfequity sweep`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from wfequity.cli import options
+from wfequity.errors import InputError
+
+
+def sweep_command(
+    instance: options.InstanceName,
+    out: Annotated[Path, typer.Option(help="The sweep's folder. The same command resumes it.")],
+    models: Annotated[str | None, typer.Option(help="Such as M1,M8. By default all.")] = None,
+    budgets: Annotated[
+        str | None, typer.Option(help="Millions of dollars, such as 0,500. By default all.")
+    ] = None,
+    jobs: Annotated[int | None, typer.Option(help="Cells at once. By default all cores.")] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
+    ] = None,
+    method: options.Method = "auto",
+    gap: options.Gap = None,
+    time_limit: options.TimeLimit = None,
+    canonical: options.Canonical = False,
+    solver: options.Solver = "scip",
+    keep_dispatch: Annotated[
+        bool, typer.Option("--keep-dispatch", help="Also save each cell's hourly dispatch.")
+    ] = False,
+    start_from: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Borrow the plans and bounds in this folder.")
+    ] = None,
+) -> None:
+    """Solve models x budgets on all cores, saving each cell as it ends."""
+    from wfequity.solution import Status
+    from wfequity.study.pools import WorkerLost
+    from wfequity.study.sweep import SweepError, sweep
+    from wfequity.summary import text_table
+
+    def tell(line: str) -> None:
+        print(line, file=sys.stderr)
+
+    try:
+        results = sweep(
+            instance,
+            out,
+            models=None if models is None else _items(models),
+            budgets=None if budgets is None else list(map(_budget, _items(budgets))),
+            jobs=jobs,
+            scheduler=scheduler,
+            method=method,
+            gap=gap,
+            time_limit=time_limit,
+            canonical=canonical,
+            solver=solver,
+            keep_dispatch=keep_dispatch,
+            start_from=start_from,
+            progress=tell,
+        )
+    except (SweepError, WorkerLost) as error:
+        tell(f"error: {error}")
+        raise typer.Exit(3) from None
+    except KeyboardInterrupt:
+        tell(f"interrupted: the finished cells are in {out}, and the same command resumes")
+        raise typer.Exit(3) from None
+    styles = {"objective": ".5f", "bound": ".5f", "gap": ".3%"}
+    rows = [
+        [r.model, f"{r.budget_musd:g}", r.status]
+        + [
+            "-" if getattr(r, key) is None else format(getattr(r, key), styles[key])
+            for key in styles
+        ]
+        for r in results
+    ]
+    header = ["model", "budget $M", "status", "objective %", "bound %", "gap"]
+    print("\n".join(text_table(header, rows)))
+    if results[0].data:
+        print(f"\nData: {results[0].data}")
+    if any(result.status is Status.UNKNOWN for result in results):
+        raise typer.Exit(3)
+
+
+def _items(text: str) -> list[str]:
+    return [item.strip() for item in text.split(",") if item.strip()]
+
+
+def _budget(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise InputError(f"--budgets: {text!r} is not a number of millions of dollars") from None
