@@ -42,12 +42,18 @@ class Inputs:
     def case(self, value: Any) -> Case:
         if isinstance(value, pd.DataFrame):
             raise self.error("a network must be a file or a pandapower net")
-        path = None if isinstance(value, dict) else self.path(value)
-        suffix = path.suffix.lower() if path else ".json"
-        if path and suffix in (".m", ".mat"):
-            return matpower.read_m(path) if suffix == ".m" else matpower.read_mat(path)
-        if suffix != ".json":
+        if isinstance(value, dict):
+            return _net_case(value)
+        path = self.path(value)
+        readers = {".m": matpower.read_m, ".mat": matpower.read_mat, ".json": _net_case}
+        if path.suffix.lower() not in readers:
             raise InputError(f"{path}: a network must be MATPOWER .m or .mat, or pandapower .json")
-        from wfequity.data import nets  # importing pandapower takes seconds
+        return readers[path.suffix.lower()](path)
 
-        return nets.net_case(nets.read_net(path), str(path)) if path else nets.net_case(value)
+
+def _net_case(source: Any) -> Case:
+    from wfequity.data import net_json, nets  # importing pandapower takes seconds
+
+    if isinstance(source, Path):
+        return nets.net_case(net_json.read_net(source), str(source))
+    return nets.net_case(source)

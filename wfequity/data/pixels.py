@@ -1,5 +1,7 @@
 """The Wildland Fire Potential Index (WFPI) along lines, from pixel files and from maps."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -33,20 +35,10 @@ def read_jld2(path: Path, branch_ids: Ints, branch_rows: int) -> Pixels:
 
     check_file(path)
     with reading(path, "a JLD2 file of WFPI pixels"), h5py.File(path, "r") as file:
-
-        def follow(reference: Any) -> Any:
-            # Five times as fast as file[reference][()], over 13,000 small datasets a file.
-            dataset = h5py.h5r.dereference(reference, file.id)
-            check_size(path, dataset.get_space().get_simple_extent_npoints(), "pixels")
-            values = np.empty(dataset.shape, dataset.dtype)
-            dataset.read(h5py.h5s.ALL, h5py.h5s.ALL, values)
-            return values[()]
-
         root = next(key for key in file if key != "_types")
-        entries = dict(tuple(follow(pair)) for pair in follow(file[root][()]))
+        entries = dict(tuple(file[pair][()]) for pair in file[file[root][()]][()])
         wfpi, metres = (
-            {int(row): follow(values) for row, values in map(follow, follow(follow(entries[name])))}
-            for name in (b"FPI_vals_crossed", b"distances_crossed")
+            _by_branch(file, entries[name]) for name in (b"FPI_vals_crossed", b"distances_crossed")
         )
         if not set(branch_ids.tolist()) <= set(wfpi) <= set(range(1, branch_rows + 1)):
             raise InputError(
@@ -63,6 +55,26 @@ def read_jld2(path: Path, branch_ids: Ints, branch_rows: int) -> Pixels:
             np.concatenate([metres[row] for row in branch_ids]).astype(float),
             _without_codes(np.concatenate([wfpi[row] for row in branch_ids])),
         )
+
+
+def _by_branch(file: Any, entry: Any) -> dict[int, Floats]:
+    rows, references = zip(*_follow(file, file[file[entry][()]][()]), strict=True)
+    return dict(zip(map(int, rows), _follow(file, references), strict=True))
+
+
+def _follow(file: Any, references: Sequence[Any]) -> list[Any]:
+    """Read datasets of one type. There are thousands, so this skips h5py's work on each."""
+    from h5py import h5r, h5s, h5t
+
+    dtype = file[references[0]].dtype
+    memory_type, found = h5t.py_create(dtype), []
+    for reference in references:
+        dataset = h5r.dereference(reference, file.id)
+        check_size(file.filename, math.prod(shape := dataset.shape), "pixels")
+        values = np.empty(shape, dtype)
+        dataset.read(h5s.ALL, h5s.ALL, values, memory_type)
+        found.append(values[()])
+    return found
 
 
 def read_geotiff(path: Path, start: Floats, end: Floats) -> Pixels:
