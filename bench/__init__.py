@@ -1,0 +1,1 @@
+"""The benchmarks. docs/benchmarking.md says how to run them."""

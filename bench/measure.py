@@ -1,0 +1,91 @@
+"""One timed solve, in a process of its own."""
+
+import multiprocessing
+import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import asdict, replace
+from typing import Any
+
+from wfequity.cell import Cell
+from wfequity.solution import Result, Status, Stop
+from wfequity.solvers.api import _conclude as conclude
+from wfequity.solvers.driver import run
+from wfequity.solvers.monitor import Monitor, Progress
+from wfequity.solvers.outcome import blank_result, checked
+from wfequity.solvers.search import Search
+from wfequity.solvers.settings import Settings
+from wfequity.study.compare.runs import Record
+from wfequity.study.exchange.recorded import contradiction
+from wfequity.study.hardware import peak_memory_mb
+
+
+def measure(
+    cell: Cell, settings: Settings, recorded: Result | None, slowdown: float = 1.0
+) -> Record:
+    """Time a solve, and judge its answer by the checker and by what is recorded for the cell.
+
+    A new process shares no warm start or cache, has its own peak memory, and may crash.
+    """
+    server = "forkserver" in multiprocessing.get_all_start_methods()
+    context = multiprocessing.get_context("forkserver" if server else "spawn")
+    context.set_forkserver_preload([__name__])
+    figures: dict[str, Any]
+    try:
+        with ProcessPoolExecutor(1, context) as pool:
+            result, figures = pool.submit(_solve, cell, settings, slowdown).result()
+        fault = contradiction(result, recorded) if recorded else ""
+    except Exception as error:  # whatever a solver does, the run goes on and records it
+        result, figures = blank_result(cell), {"seconds": {}}
+        fault = " ".join(f"{type(error).__name__}: {error}".split())
+    if result.stop is Stop.INTERRUPTED:
+        raise KeyboardInterrupt
+    assert settings.time_limit is not None
+    outcome = ("instance", "fingerprint", "model", "budget_musd", "status", "stop")
+    return Record(
+        **{key: getattr(result, key) for key in (*outcome, "objective", "bound", "gap")},
+        **figures,
+        time_limit=settings.time_limit,
+        gap_limit=settings.gap,
+        method=settings.method,
+        seed=settings.seed,
+        verified=not fault and recorded is not None and recorded.status is not Status.UNKNOWN,
+        fault=fault,
+    )
+
+
+def _solve(cell: Cell, settings: Settings, slowdown: float) -> tuple[Result, dict[str, Any]]:
+    """Minimize the objective alone: the MIPs that break ties are no part of the exported cell."""
+    monitor = Monitor(settings.time_limit, _brake(slowdown) if slowdown > 1 else None)
+    search = Search(cell, [], settings, monitor)
+    result = conclude(search, {}, *run(search, tidy=False))
+    phases, integral = monitor.timings(), monitor.gap_integral
+    started = time.perf_counter()
+    checked(cell.instance, replace(result, settings=asdict(settings)))
+    seconds = {
+        "build": phases.get("build", 0.0),
+        "solve": phases["total"] - phases.get("build", 0.0),
+        "mip": phases.get("mip", 0.0),
+        "check": time.perf_counter() - started,
+    }
+    return replace(result, dispatch=None, hints={}), {
+        "seconds": {phase: round(value, 4) for phase, value in seconds.items()},
+        "nodes": monitor.counts["nodes"],
+        "lp_iterations": monitor.counts["lp_iterations"],
+        "primal_dual_integral": round(integral, 4),
+        "peak_memory_mb": round(peak_memory_mb()),
+    }
+
+
+def _brake(slowdown: float) -> Callable[[Progress], None]:
+    """A listener that sleeps until the solve has taken `slowdown` times its working time."""
+    slept = 0.0
+
+    def wait(progress: Progress) -> None:
+        nonlocal slept
+        if (owed := (slowdown - 1) * (progress.seconds - slept) - slept) > 0:
+            started = time.perf_counter()
+            time.sleep(owed)
+            slept += time.perf_counter() - started
+
+    return wait

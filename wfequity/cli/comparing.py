@@ -1,0 +1,34 @@
+"""`wfequity compare`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def compare_command(
+    runs: Annotated[list[Path], typer.Argument(help="Saved runs. The first is the baseline.")],
+    threshold: Annotated[
+        float | None,
+        typer.Option(help="Exit 1 if a run is significantly slower, by more than this ratio."),
+    ] = None,
+    shift: Annotated[float, typer.Option(help="Of the geometric mean, in seconds.")] = 1.0,
+    phase: Annotated[str, typer.Option(help="The time to compare: solve, mip or build.")] = "solve",
+    plot: Annotated[
+        Path | None, typer.Option(help="Write the performance profile: .png, .svg or .pdf.")
+    ] = None,
+) -> None:
+    """Compare the times and answers of two or more benchmark runs."""
+    from wfequity.study.compare.comparison import compare
+    from wfequity.study.compare.text import summarize_comparison
+
+    comparison = compare(runs, shift=shift, phase=phase)
+    failures = comparison.failures(threshold)
+    if plot:
+        from wfequity.study.compare.plot import save_profile
+
+        save_profile(comparison, plot)
+    print(summarize_comparison(comparison))
+    if failures:
+        print("\n  ".join(["\nFAILED:", *failures]))
+        raise typer.Exit(1)

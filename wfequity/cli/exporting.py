@@ -1,0 +1,50 @@
+"""`wfequity export`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from wfequity.errors import InputError
+
+
+def export_command(
+    out: Annotated[Path, Option(help="A folder, or a .mps, .lp, .mps.gz, .lp.gz or .solu file.")],
+    instance: Annotated[
+        str | None, Argument(metavar="[INSTANCE]", help="A suite name or a folder.")
+    ] = None,
+    model: Annotated[str | None, Option(help="With --budget, the cell of a model file.")] = None,
+    budget: Annotated[float | None, Option(help="Millions of dollars.")] = None,
+    tier: Annotated[str | None, Option(help="A whole tier, in place of INSTANCE.")] = None,
+    ending: Annotated[
+        str | None, Option("--format", help="Write every cell to the folder: mps, lp, or .gz.")
+    ] = None,
+    force: Annotated[bool, Option("--force", help="Write an instance among other files.")] = False,
+) -> None:
+    """Write an instance as a plain folder, cells as model files, or recorded values as .solu."""
+    from wfequity.data.export import export_instance
+    from wfequity.data.suite import load, names
+    from wfequity.study.exchange.modelfile import FORMATS, export_cell, export_cells, export_solu
+
+    if (instance is None) == (tier is None):
+        raise InputError("give either an INSTANCE or --tier")
+    sources, name = names(tier) if instance is None else [instance], out.name.lower()
+    if model is not None or budget is not None or name.endswith(tuple(f".{f}" for f in FORMATS)):
+        if instance is None or model is None or budget is None or ending:
+            raise InputError(
+                f"{out}: one cell takes INSTANCE, --model and --budget, and no --format"
+            )
+        written = [export_cell(load(instance), model, budget, out)]
+    elif name.endswith(".solu"):
+        written = [export_solu(sources, out)]
+    elif out.exists() and not out.is_dir():
+        raise InputError(f"{out}: is a file, and a folder is needed")
+    elif ending:
+        written = [path for source in sources for path in export_cells(load(source), out, ending)]
+    elif instance is None:
+        raise InputError("--tier needs --format, or an --out that ends in .solu")
+    elif not force and out.exists() and any(out.iterdir()):
+        raise InputError(f"{out}: is not empty; --force replaces files of the same names")
+    else:
+        written = [export_instance(load(instance), out)]
+    print(*written, sep="\n")

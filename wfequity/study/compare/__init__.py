@@ -1,0 +1,1 @@
+"""Saved benchmark runs, and the comparison of two or more of them."""

@@ -1,0 +1,1 @@
+"""Cells out to other solvers, and their solutions back in."""
