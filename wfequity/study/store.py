@@ -1,4 +1,4 @@
-"""A folder of results: cells.csv, plans.json and meta.json.
+"""A folder of results: cells.csv, plans.json, shed.json and meta.json.
 
 `expected/<instance>/` is such a folder. A sweep's is too, with a result file for each cell besides.
 """
@@ -24,11 +24,13 @@ from wfequity.models import parse_model
 from wfequity.resultfile import load_result, result_from_dict
 from wfequity.solution import Plan, Result
 from wfequity.study import celltable
+from wfequity.study.busshed import shed_key, shed_text, with_bus_shed
 from wfequity.study.hardware import hardware as this_hardware
 from wfequity.versions import SUITE_VERSION
 
 FORMAT = 1
-CELLS, PLANS, META, RESULTS = "cells.csv", "plans.json", "meta.json", "results"
+CELLS, PLANS, SHED, META = "cells.csv", "plans.json", "shed.json", "meta.json"
+RESULTS = "results"
 
 Folder = str | os.PathLike[str]
 References = Mapping[tuple[str, str], Reference]
@@ -48,11 +50,11 @@ def write_results(
     source: str | None = None,
     hardware: Sequence[str] | None = None,
 ) -> None:
-    """Write results of one instance, replacing the three files only once all are written.
+    """Write results of one instance, replacing the files only once all are written.
 
     `obtained` says how the values came about. `source` is the suite name of the instance (by
     default its name), or its path from `folder`. `hardware` is by default this machine. The
-    dispatches and hints are left out.
+    dispatches and the solver's hints are left out.
     """
     results = sorted(results, key=celltable.cell_order)
     if len({(result.model, result.budget_musd) for result in results}) < len(results):
@@ -83,6 +85,7 @@ def write_results(
     texts = {
         CELLS: celltable.rows_text(rows),
         PLANS: _plans_text(plans),
+        SHED: shed_text(results),
         META: json.dumps(meta, indent=2) + "\n",
     }
     with ExitStack() as stack:
@@ -103,6 +106,7 @@ def read_results(folder: Folder, instance: Instance | None = None) -> list[Resul
     if (folder / RESULTS).is_dir():
         return read_cell_files(folder, meta["fingerprint"])
     plans = read_json(folder / PLANS) if instance else {}
+    shed = read_json(folder / SHED) if (folder / SHED).exists() else {}
     runs = dict(enumerate(meta["runs"], start=1))
     shared = {key: meta[key] for key in ("instance", "fingerprint", "data")}
     results = []
@@ -115,7 +119,8 @@ def read_results(folder: Folder, instance: Instance | None = None) -> list[Resul
             if not isinstance(plan := plans.get(row.get("plan") or ""), dict):
                 raise InputError(f"{place}: its plan is not among those in {PLANS}")
             result = _expanded(instance, content, plan, f"{folder / PLANS}, plan {row['plan']}")
-        results.append(result)
+        with reading(folder / SHED, "shed by bus"):
+            results.append(with_bus_shed(result, shed.get(shed_key(result))))
     return sorted(results, key=celltable.cell_order)
 
 

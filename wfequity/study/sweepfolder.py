@@ -45,7 +45,7 @@ class SweepFolder:
             self._resume()
         elif taken := [
             name
-            for name in (store.CELLS, store.PLANS, store.META, store.RESULTS)
+            for name in (store.CELLS, store.PLANS, store.SHED, store.META, store.RESULTS)
             if (path / name).exists()
         ]:
             raise InputError(f"{path}: holds {taken[0]} but is not a sweep; choose another folder")

@@ -1,0 +1,43 @@
+"""The shed at each bus, which outlives a result's dispatch so that reports can map it."""
+
+import json
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import Any
+
+from wfequity.models import parse_model
+from wfequity.solution import Result
+
+_KEY = "bus_shed_mwh"
+
+
+def bus_shed(result: Result) -> dict[int, float] | None:
+    """MWh by bus number, to the kWh, for the buses that are shed. None if it was not kept."""
+    if result.dispatch is not None:
+        totals = result.dispatch.shed_mw.sum(axis=0).round(3).tolist()
+        pairs = zip(result.dispatch.bus_ids.tolist(), totals, strict=True)
+        return {bus: mwh for bus, mwh in sorted(pairs) if mwh > 0}
+    kept = result.hints.get(_KEY)
+    return None if kept is None else {int(bus): float(mwh) for bus, mwh in kept.items()}
+
+
+def with_bus_shed(result: Result, shed: Mapping[Any, Any] | None) -> Result:
+    """The result, with this shed among its hints."""
+    if shed is None:
+        return result
+    kept = {str(int(bus)): float(mwh) for bus, mwh in shed.items()}
+    return replace(result, hints={**result.hints, _KEY: kept})
+
+
+def shed_key(result: Result) -> str:
+    return f"{result.model} {float(result.budget_musd)}".removesuffix(".0")
+
+
+def shed_text(results: Iterable[Result]) -> str:
+    """shed.json: a line for each no-policy cell. Those are the ones that reports map."""
+    lines = [
+        f'  "{shed_key(result)}": {json.dumps(shed)}'
+        for result in results
+        if not parse_model(result.model).policy and (shed := bus_shed(result)) is not None
+    ]
+    return "{\n" + ",\n".join(lines) + "\n}\n"
