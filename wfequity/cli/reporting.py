@@ -1,0 +1,28 @@
+"""`wfequity report`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def report_command(
+    folder: Annotated[
+        str, typer.Argument(metavar="DIR", help="A sweep, expected values, or a suite name.")
+    ],
+    out: Annotated[Path, typer.Option(help="The page to write.")] = Path("report.html"),
+    group: Annotated[
+        str | None,
+        typer.Option(help="The group to set against everyone. By default the worst hit."),
+    ] = None,
+    instance: Annotated[
+        str | None, typer.Option(help="The instance, if it is no longer where DIR says.")
+    ] = None,
+) -> None:
+    """Write an HTML page of who loses power, with its tables and figures as files."""
+    from wfequity.reporting.page import report
+
+    for sentence in report(folder, out, instance=instance, group=group):
+        print(f"note: {sentence}", file=sys.stderr)
+    print(out)

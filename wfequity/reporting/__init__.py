@@ -1,0 +1,1 @@
+"""Tables, figures and the HTML report, from results that are already solved."""

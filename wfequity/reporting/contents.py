@@ -1,0 +1,266 @@
+"""What the report holds, in order, and what it says about each table and figure."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from wfequity.metrics import HIGH_SHED_PCT, unfairness_limit
+from wfequity.reporting import census, charts, maps, tables
+from wfequity.reporting.sheet import Entry, Sheet, entry
+from wfequity.reporting.study import Study, money, policy_name
+
+_COLUMNS = {
+    "model": ("Model", ""),
+    "budget_musd": ("Budget, $M", ",.10g"),
+    "policy": ("Policy", ""),
+    "status": ("Status", ""),
+    "objective_pct": ("Objective, %", "z.4f"),
+    "bound_pct": ("Bound, %", "z.4f"),
+    "gap_pct": ("Gap, %", ".2f"),
+    "seconds": ("Time, s", ",.1f"),
+    "lines_buried": ("Lines buried", ".0f"),
+    "spend_musd": ("Spend, $M", ",.1f"),
+    "ties": ("Tie rule", ""),
+    "m1_overall_pct": ("M1: everyone, %", "z.2f"),
+    "m8_overall_pct": ("M8: everyone, %", "z.2f"),
+    "m1_group_pct": ("M1: group, %", "z.2f"),
+    "m8_group_pct": ("M8: group, %", "z.2f"),
+    "policy_least_group_pct": ("Best policy: group, %", "z.2f"),
+    "policy_most_group_pct": ("Worst policy: group, %", "z.2f"),
+    "largest_gap_pct": ("Largest gap, %", ".2f"),
+    "overall_pct": ("Total shed, %", "z.3f"),
+    "worst_group_pct": ("Worst group's shed, %", "z.3f"),
+    "overall_change_pct": ("Total against M1, %", "+z.1f"),
+    "worst_group_change_pct": ("Worst group against M1, %", "+z.1f"),
+    "shed_mwh": ("Total shed, MWh", "z,.1f"),
+    "avoidable_mwh": ("Avoidable, MWh", ",.1f"),
+    "avoidable_pct": ("Avoidable, % of shed", ".1f"),
+    "m1_shed_mwh": ("M1, MWh", "z,.1f"),
+    "m8_shed_mwh": ("M8, MWh", "z,.1f"),
+    "extra_mwh": ("Extra, MWh", "z,.1f"),
+    "extra_pct": ("Extra, %", "z.1f"),
+    "extra_most_pct": ("Against M1's bound, %", "z.1f"),
+    "budget_pct": ("{}: % of budget", "z.1f"),
+    "reduction_pct": ("{}: % of fall in shed", "z.1f"),
+    "index": ("Index", ""),
+    "demand_pct": ("% of all demand", ".1f"),
+    "shed_pct": ("% of the shed", "z.1f"),
+    "tracts_pct": ("% of all tracts", ".1f"),
+    "shed_tracts_pct": ("% of the tracts that are shed", ".1f"),
+    "tract": ("Tract", ""),
+    "population": ("People", ",.0f"),
+    "percentile": ("{}, percentile", ".1f"),
+    "risk_percentile": ("Ignition risk, percentile", ".1f"),
+}
+
+
+@dataclass(frozen=True)
+class Item:
+    """A table or figure. `name` is that of its files. A `folded` one opens on a click."""
+
+    name: str
+    title: str
+    note: str
+    make: Callable[[], Sheet | Figure]
+    folded: bool = False
+
+
+def contents(study: Study, group: str | None) -> dict[str, list[Item]]:
+    """The items under each heading. `group` is the one to set against everyone."""
+
+    def table(make: Callable[..., pd.DataFrame], *arguments: object) -> Callable[[], Sheet]:
+        return lambda: Sheet.of(make(study, *arguments), _COLUMNS)
+
+    who = group or "one group"
+    return {
+        "Who loses power": [
+            Item(
+                "headline",
+                f"Shed by budget: {who} and everyone",
+                "A missing point is a cell that is infeasible or has no solution yet.",
+                partial(charts.headline_chart, study, group),
+            ),
+            Item(
+                "headline",
+                f"Percent of demand shed: {who} and everyone",
+                "The policy columns are the group's least and greatest shed among the models "
+                "that minimize total shed under a policy.",
+                table(tables.headline_table, group),
+            ),
+            Item(
+                "group",
+                f"Shed per person: {who}, in every cell",
+                "Bars are the group and black marks are everyone. The paper's Figure 7.",
+                partial(charts.group_chart, study, group),
+            ),
+            Item(
+                "per-person",
+                "Spend and shed per person, by protected group",
+                "Half of a buried line's cost goes to the people at each end. "
+                "The paper's Figure 4.",
+                partial(charts.per_person_chart, study),
+            ),
+        ],
+        "Every group, model and budget": _by_budget(study),
+        "The price of fairness": [
+            Item(
+                "price",
+                "Total shed against the worst group's",
+                "Lower and further left is better. A line joins M1 and M8 at one budget.",
+                partial(charts.price_chart, study),
+            ),
+            Item(
+                "price",
+                "The price of fairness in every cell",
+                "Changes are relative to M1 at the same budget. "
+                "A change smaller than the gaps of the two cells may be no change at all.",
+                table(tables.price_table),
+                folded=True,
+            ),
+            Item(
+                "ties",
+                "What the equity objective adds to total shed",
+                "Many solutions give the worst group the same shed, and differ in everyone "
+                "else's. These take the least total shed: among all plans, or for the plan "
+                "found where the tie rule ends in _for_plan. In that case another plan may be as "
+                "fair and shed less. Avoidable shed is what M8's own plan could have served.",
+                table(tables.ties_table),
+            ),
+            Item(
+                "avoidable",
+                "Avoidable shed under the shed-reduction policy",
+                "Policy (8) can be met by cutting power to people whom the index does not flag. "
+                "Avoidable shed is what the same buried and opened lines could have served. Under "
+                "the equity objective it includes what is shed to spare the worst group.",
+                table(tables.avoidable_table),
+            ),
+            Item(
+                "indices",
+                "What reached each index",
+                "The fall in shed is measured from the zero-budget reference of the objective.",
+                table(tables.index_table),
+                folded=True,
+            ),
+        ],
+        "Where": [
+            Item(
+                "grid",
+                "The grid and its people",
+                "Grey lines have no risk, or no cost. Low income and minority share are drawn if "
+                "there are groups named low_income and white. The paper's Figures 1 and 5.",
+                partial(maps.grid_map, study),
+            ),
+            Item(
+                "shed",
+                "Shed, and the places that the indices flag",
+                "The paper's Figure 2.",
+                partial(maps.shed_map, study, group),
+            ),
+            Item("plans", "Lines buried and opened", "", partial(maps.plan_map, study)),
+        ],
+        "What the indices miss": [
+            Item(
+                "coverage",
+                "The indices' share of those who are shed",
+                "In the no-policy cell with the least budget. An index that singles out those "
+                "who are shed has a larger share of the shed than of demand.",
+                table(census.coverage_table),
+            ),
+            Item(
+                "correlations",
+                "Indices, groups and ignition risk across tracts",
+                "A tract's ignition risk is that of the buses that serve it, each of which has "
+                "half of the risk of its lines. The paper's Figure 3.",
+                partial(charts.correlation_chart, study),
+            ),
+            Item(
+                "correlations",
+                "The correlations as numbers",
+                "",
+                lambda: _wide(census.correlation_table(study), "z.2f"),
+                folded=True,
+            ),
+            Item(
+                "missed-tracts",
+                f"Poor, high-risk tracts that no index flags: {who}",
+                "Above the 50th percentile of low income, and above the 75th of both ignition "
+                "risk and the group's share. The paper's Tables 1 and 4.",
+                table(census.missed_tracts, group),
+            ),
+        ],
+        "How well it is solved": [
+            Item(
+                "solves",
+                "Objective, gap and time",
+                "In a sweep a cell starts from the plans and bounds of others, so its time is not "
+                "that of a cold solve. The paper's Figure 6.",
+                partial(charts.solve_chart, study),
+            ),
+            Item(
+                "cells",
+                "Every cell",
+                "Optimal means within the gap that was asked for.",
+                table(tables.outcome_table),
+                folded=True,
+            ),
+        ],
+    }
+
+
+def _by_budget(study: Study) -> list[Item]:
+    def in_mwh(budget: float) -> Sheet:
+        return _with_models(
+            study, budget, _wide(tables.group_table(study, budget, "shed_mwh"), "z,.1f")
+        )
+
+    percents = [
+        Item(
+            f"fairness-{budget:.10g}",
+            f"Percent of demand shed, and unfairness, at {money(budget)}",
+            "Unfairness, in brackets, is the group's percent over everyone's. "
+            f"* marks shed above {HIGH_SHED_PCT:g}%, and ! unfairness above "
+            f"{unfairness_limit(budget)}. The paper's Tables 2 and 7 to 10.",
+            partial(_fairness, study, budget),
+            folded=budget not in (study.budgets[0], study.budgets[-1]),
+        )
+        for budget in study.budgets
+    ]
+    return percents + [
+        Item(
+            f"mwh-{budget:.10g}",
+            f"Shed in MWh at {money(budget)}",
+            "The paper's Tables 5 and 6.",
+            partial(in_mwh, budget),
+            folded=True,
+        )
+        for budget in study.budgets
+    ]
+
+
+def _wide(data: pd.DataFrame, style: str) -> Sheet:
+    """A table whose columns are users' names, and whose values share one format."""
+    rows = [[entry(value, style) for value in row] for row in data.itertuples()]
+    return Sheet(data, [data.index.name.capitalize(), *data.columns], rows)
+
+
+def _fairness(study: Study, budget: float) -> Sheet:
+    data, rows = tables.fairness_table(study, budget), []
+    for model, groups in data.groupby("model", sort=False):
+        rows.append([Entry(model)])
+        for percent, unfairness, high, unfair in groups.itertuples(index=False):
+            text = entry(percent, "z.2f").text + "*" * high
+            text += "" if pd.isna(unfairness) else f" ({unfairness:z.2f}{'!' * unfair})"
+            rows[-1].append(Entry(text, numeric=True, shaded=high, bold=unfair))
+    return _with_models(study, budget, Sheet(data, ["Model", *study.groups], rows))
+
+
+def _with_models(study: Study, budget: float, sheet: Sheet) -> Sheet:
+    """Add each model's policy, and its gap or else why it has no figures."""
+    results, rows = [r for r in study.results if r.budget_musd == budget], []
+    for result, (model, *figures) in zip(results, sheet.rows, strict=True):
+        gap = Entry(result.status if result.gap is None else f"{result.gap:.2%}", numeric=True)
+        rows.append([model, Entry(policy_name(result.model)), *figures, gap])
+    return replace(sheet, header=["Model", "Policy", *sheet.header[1:], "Gap"], rows=rows)

@@ -1,0 +1,204 @@
+"""The report's maps, as matplotlib Figures."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from wfequity.instance import Instance
+from wfequity.network import Bools, Floats
+from wfequity.reporting import style
+from wfequity.reporting.census import LOW_INCOME
+from wfequity.reporting.study import Missing, Study, cell_name
+from wfequity.reporting.style import plain
+
+_RAMP = "viridis_r"
+_BUBBLE = {"facecolors": "none", "edgecolors": style.RED, "linewidths": 0.8, "zorder": 4}
+
+
+class _Canvas:
+    """Draws one instance. People are drawn by tract if it has tracts, and otherwise by bus."""
+
+    def __init__(self, instance: Instance) -> None:
+        if instance.lat_lng is None:
+            raise Missing("the instance has no coordinates")
+        net, self.instance = instance.network, instance
+        self.buses = instance.lat_lng[:, ::-1]
+        self.lines = np.stack([self.buses[net.from_bus], self.buses[net.to_bus]], axis=1)
+        self.scale = float(np.clip(60 / np.sqrt(net.n_buses), 1, 3))
+        holder = instance.tracts or instance
+        lived_in = holder.population > 0
+        places = instance.tracts.lat_lng if instance.tracts else instance.lat_lng
+        self.places, self.unit = places[lived_in, ::-1], "tract" if instance.tracts else "bus"
+        self.percent = {
+            name: 100 * count[lived_in] / holder.population[lived_in]
+            for name, count in holder.counts.items()
+        }
+
+    def figure(self, drawings: Sequence[tuple[str, Callable[[Axes], None]]]) -> Figure:
+        """A panel for each title and drawing, over the grid in grey."""
+        fig, axes = style.panels(len(drawings), (5.6, 4.5))
+        low, high = self.buses.min(axis=0), self.buses.max(axis=0)
+        margin = 0.06 * (high - low).max() or 0.01
+        for ax, (title, draw) in zip(axes, drawings, strict=True):
+            self.branches(ax, np.ones(len(self.lines), bool), 0.35, color=style.PALE, zorder=1)
+            draw(ax)
+            ax.update_datalim([low - margin, high + margin])
+            ax.set_aspect(1 / max(np.cos(np.radians(low[1] + high[1]) / 2), 0.1), "datalim")
+            ax.set(title=plain(title), xlabel="Longitude (degrees)", ylabel="Latitude (degrees)")
+            ax.margins(0)
+            ax.locator_params(nbins=5)
+            ax.ticklabel_format(useOffset=False)
+            ax.grid(False)
+        return fig
+
+    def branches(self, ax: Axes, which: Any, width: float, **look: Any) -> LineCollection:
+        drawn = LineCollection(list(self.lines[which]), linewidths=width * self.scale, **look)
+        ax.add_collection(drawn)
+        return drawn
+
+    def shade_lines(self, ax: Axes, values: Floats, unit: str) -> None:
+        order = np.argsort(values)[np.sort(values) > 0]
+        norm, extend = _scale(values[order])
+        drawn = self.branches(ax, order, 0.8, array=values[order], cmap=_RAMP, norm=norm)
+        ax.figure.colorbar(drawn, label=unit, shrink=0.8, extend=extend)
+
+    def shade_points(
+        self, ax: Axes, points: Floats, values: Floats, unit: str, ramp: str = _RAMP
+    ) -> None:
+        order, (norm, extend) = np.argsort(values), _scale(values)
+        drawn = ax.scatter(
+            *points[order].T,
+            s=7 * self.scale**2,
+            c=values[order],
+            cmap=ramp,
+            norm=norm,
+            edgecolors=style.GREY,
+            linewidths=0.15 * self.scale - 0.1,
+            zorder=3,
+        )
+        ax.figure.colorbar(drawn, label=plain(unit), shrink=0.8, extend=extend)
+
+    def shade_people(self, ax: Axes, percent: Floats, ramp: str = _RAMP) -> None:
+        self.shade_points(ax, self.places, percent, f"% of the {self.unit}'s people", ramp)
+
+    def mark_people(self, ax: Axes, marked: Bools) -> None:
+        for which, colour in (~marked, "#AAAAAA"), (marked, style.BLUE):
+            ax.scatter(*self.places[which].T, s=5 * self.scale**2, c=colour, lw=0, zorder=3)
+
+    def bubbles(self, ax: Axes, shed_mwh: Floats, largest_mwh: float) -> None:
+        shed = shed_mwh > 0
+        ax.scatter(*self.buses[shed].T, s=self._area(shed_mwh[shed], largest_mwh), **_BUBBLE)
+
+    def bubble_key(self, largest_mwh: float) -> list[tuple[Line2D, str]]:
+        if not largest_mwh > 0:
+            return []
+        mwh = float(f"{largest_mwh / 3:.1g}")
+        size = np.sqrt(self._area(mwh, largest_mwh))
+        ring = Line2D([], [], ls="", marker="o", mfc="none", color=style.RED, ms=size)
+        return [(ring, f"{mwh:,.10g} MWh shed at a bus (by area)")]
+
+    def _area(self, mwh: Any, largest_mwh: float) -> Any:
+        return 300 * self.scale * mwh / largest_mwh
+
+
+def grid_map(study: Study) -> Figure:
+    """Fire risk, burial cost, population, low income and minority share: Figures 1 and 5."""
+    instance = study.need_instance()
+    canvas, served = _Canvas(instance), instance.population > 0
+    risk = instance.risk.mean(axis=0) / instance.limits.high
+    lines, people = canvas.shade_lines, canvas.shade_people
+    drawings: list[tuple[str, Callable[[Axes], None]]] = [
+        (
+            "Fire risk, mean of the days",
+            partial(lines, values=risk, unit="Times the high-risk limit"),
+        ),
+        ("Cost of burial", partial(lines, values=instance.cost_musd, unit="Millions of dollars")),
+        (
+            "Population served",
+            partial(
+                canvas.shade_points,
+                points=canvas.buses[served],
+                values=instance.population[served],
+                unit="People at the bus",
+            ),
+        ),
+    ]
+    if LOW_INCOME in canvas.percent:
+        drawings.append(("Low income", partial(people, percent=canvas.percent[LOW_INCOME])))
+    if "white" in canvas.percent:
+        drawings.append(
+            ("Minority (not white)", partial(people, percent=100 - canvas.percent["white"]))
+        )
+    return canvas.figure(drawings)
+
+
+def shed_map(study: Study, group: str | None = None) -> Figure:
+    """The baseline's shed, over the places that each index flags and a group's share: Figure 2."""
+    canvas, group = _Canvas(study.need_instance()), study.focus(group)
+    shed = study.bus_shed_mwh(study.baseline)
+
+    def draw(name: str, ax: Axes) -> None:
+        if name != group and canvas.instance.tracts:
+            canvas.mark_people(ax, canvas.percent[name] > 50)
+        else:
+            canvas.shade_people(ax, canvas.percent[name], "Blues")
+        canvas.bubbles(ax, shed, shed.max())
+
+    titles = {index: f"Index: {index}" for index in canvas.instance.indices}
+    titles[group] = f"Group: {group}"
+    fig = canvas.figure([(title, partial(draw, name)) for name, title in titles.items()])
+    fig.suptitle(plain(f"Shed under {cell_name(study.baseline)}"))
+    entries = canvas.bubble_key(shed.max())
+    if canvas.instance.tracts:
+        for colour, label in (style.BLUE, "tract flagged by the index"), ("#AAAAAA", "other tract"):
+            entries.append((Line2D([], [], ls="", marker="o", color=colour, ms=4), label))
+    if entries:
+        style.legend(fig, entries)
+    return fig
+
+
+def plan_map(study: Study, cells: Sequence[tuple[str, float]] | None = None) -> Figure:
+    """The lines that plans bury and open. By default M1 and M8 at their greatest budgets."""
+    instance = study.need_instance()
+    canvas, last = _Canvas(instance), {result.model: result for result in study.solved}
+    chosen = [last[model] for model in ("M1", "M8") if model in last] or list(last.values())[:2]
+    looks: dict[str, dict[str, Any]] = {
+        "opened for its high risk, on some day": {"color": style.ORANGE, "linestyle": "-"},
+        "opened by choice only": {"color": "black", "linestyle": ":"},
+        "buried": {"color": style.BLUE, "linestyle": "-"},
+    }
+    widths = (0.7, 1.1, 2.4)
+
+    def draw(plan: Any, ax: Axes) -> None:
+        forced = (~plan.energized & instance.high).any(axis=0)
+        kinds = forced, ~plan.energized.all(axis=0) & ~forced, plan.buried
+        for which, width, look in zip(kinds, widths, looks.values(), strict=True):
+            canvas.branches(ax, which, width, **look)
+        middles = canvas.lines[plan.buried].mean(axis=1)  # a short line would not show
+        ax.scatter(*middles.T, s=10, c=style.BLUE, zorder=3)
+
+    fig = canvas.figure(
+        [
+            (f"{cell_name(r)}: {len(r.undergrounded)} buried", partial(draw, r.plan(instance)))
+            for r in ([study.cell(*cell) for cell in cells] if cells else chosen)
+        ]
+    )
+    keys = [
+        Line2D([], [], lw=1.5 * w, **look) for w, look in zip(widths, looks.values(), strict=True)
+    ]
+    style.legend(fig, list(zip(keys, looks, strict=True)))
+    return fig
+
+
+def _scale(values: Floats) -> tuple[Normalize, str]:
+    """From 0 to the greatest value; among many, a few outliers go past the end of the scale."""
+    greatest = values.max(initial=0.0)
+    top = np.percentile(values, 99) if len(values) > 200 else greatest
+    return Normalize(0, top or greatest or 1), "max" if 0 < top < greatest else "neither"

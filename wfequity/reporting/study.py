@@ -1,0 +1,151 @@
+"""A folder of results, with its instance if that can be had."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from wfequity.data import suite
+from wfequity.data.text import quote, suggest
+from wfequity.errors import InputError
+from wfequity.instance import OVERALL, Instance
+from wfequity.models import Model, parse_model
+from wfequity.network import Floats
+from wfequity.solution import Result
+from wfequity.study import store
+from wfequity.study.busshed import bus_shed
+
+
+class Missing(InputError):
+    """A table or figure needs something that the results or the instance do not have."""
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """What every table and figure is made from. `why_no_instance` explains an absent instance."""
+
+    results: Sequence[Result]
+    meta: Mapping[str, Any]
+    instance: Instance | None = None
+    why_no_instance: str = field(default="", repr=False)
+
+    @property
+    def models(self) -> list[str]:
+        return list(dict.fromkeys(result.model for result in self.results))
+
+    @property
+    def budgets(self) -> list[float]:
+        return sorted({result.budget_musd for result in self.results})
+
+    @property
+    def solved(self) -> list[Result]:
+        """The results that say who is shed. There is at least one."""
+        if solved := [result for result in self.results if OVERALL in result.groups]:
+            return solved
+        raise Missing("no cell has a solution")
+
+    @property
+    def groups(self) -> list[str]:
+        """`overall`, and then the instance's groups."""
+        return list(self.solved[0].groups)
+
+    @cached_property
+    def metrics(self) -> pd.DataFrame:
+        """Every group metric, indexed by model, budget and group."""
+        rows = {
+            (result.model, result.budget_musd, group): figures
+            for result in self.solved
+            for group, figures in result.groups.items()
+        }
+        frame = pd.DataFrame.from_dict(rows, orient="index", dtype=float)
+        return frame.rename_axis(["model", "budget_musd", "group"])
+
+    @property
+    def baseline(self) -> Result:
+        """The solved no-policy cell with the least budget: M1 at 0, in a whole sweep."""
+        return min(self.solved, key=lambda r: (bool(parse_model(r.model).policy), r.budget_musd))
+
+    def find(self, model: str | Model, budget: float) -> Result | None:
+        """The cell's result, if it has a solution."""
+        cell = parse_model(model).name, budget
+        return next((r for r in self.solved if (r.model, r.budget_musd) == cell), None)
+
+    def cell(self, model: str | Model, budget: float) -> Result:
+        if found := self.find(model, budget):
+            return found
+        raise Missing(f"there is no solution of {parse_model(model).name} at {money(budget)}")
+
+    def focus(self, group: str | None = None) -> str:
+        """The group, or by default the protected group that loses most in the baseline."""
+        names = self.groups[1:]
+        if group is None and not names:
+            raise Missing("the instance has no groups")
+        if group is None:
+            protected = [name for name in names if name in self.meta["protected"]] or names
+            return max(protected, key=lambda name: self.baseline.groups[name]["shed_pct"] or 0)
+        if group not in names:
+            raise InputError(f"there is no group {quote(group)}; {suggest(group, names)}")
+        return group
+
+    def worst_pct(self, result: Result) -> float:
+        """The greatest percent shed among the protected groups."""
+        protected = [name for name in result.groups if name in self.meta["protected"]]
+        return pd.Series([figure(result, name) for name in protected], dtype=float).max()
+
+    def need_instance(self) -> Instance:
+        if self.instance is None:
+            raise Missing(f"the instance is not at hand ({self.why_no_instance})")
+        return self.instance
+
+    def bus_shed_mwh(self, result: Result) -> Floats:
+        """A result's shed in the order of the instance's buses."""
+        buses, shed = self.need_instance().network.bus_ids, bus_shed(result)
+        if shed is None:
+            raise Missing(f"the shed by bus of {cell_name(result)} was not kept")
+        return np.array([shed.get(bus, 0.0) for bus in buses.tolist()])
+
+
+def read_study(folder: store.Folder, instance: Instance | str | Path | None = None) -> Study:
+    """Read a sweep, a folder of expected values, or those of the suite instance of that name.
+
+    Unless it is given, the instance is the one that the folder names. If that cannot be loaded
+    or has changed, the study still serves for everything but maps and tracts.
+    """
+    if not Path(folder).is_dir() and folder in suite.names():
+        folder = suite.expected_folder(str(folder))
+    meta, why = store.read_meta(folder), ""
+    if instance is None:
+        source = meta["source"]
+        try:
+            instance = suite.load(source if source in suite.names() else Path(folder, source))
+        except (InputError, OSError) as error:
+            why = str(error)
+        if isinstance(instance, Instance) and instance.fingerprint != meta["fingerprint"]:
+            instance, why = None, f"{quote(source, 200)} has changed since it was solved"
+    elif not isinstance(instance, Instance):
+        instance = suite.load(instance)
+    assert instance is None or isinstance(instance, Instance)
+    return Study(store.read_results(folder, instance), meta, instance, why)
+
+
+def figure(result: Result | None, group: str = OVERALL, metric: str = "shed_pct") -> float:
+    """One metric of one group, or NaN if there is no solution or the metric is undefined."""
+    value = result.groups.get(group, {}).get(metric) if result else None
+    return np.nan if value is None else value
+
+
+def money(budget_musd: float) -> str:
+    return f"${budget_musd:,.10g}M"
+
+
+def cell_name(result: Result) -> str:
+    return f"{result.model} at {money(result.budget_musd)}"
+
+
+def policy_name(model: str | Model) -> str:
+    model = parse_model(model)
+    return f"{model.index} {model.policy}" if model.policy else "no policy"
