@@ -1,0 +1,156 @@
+"""Solving a tiny instance by trying every plan.
+
+It shares no code with the MIP, the dispatcher or the tie-breaking search, and so can confirm them.
+"""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy.linalg import block_diag
+from scipy.optimize import Bounds, LinearConstraint, milp
+
+from wfequity.errors import InputError
+from wfequity.instance import OVERALL, Instance, Reference
+from wfequity.models import Model, Objective, Policy
+from wfequity.network import FULL_TURN, Bools, Floats
+from wfequity.solution import Plan, Result, Status
+
+MAX_PLANS = 1000
+TIED = 1e-6
+SLACK = 1e-8
+
+
+def count_plans(instance: Instance) -> int:
+    """A line is buried, or else open or closed on each day on which its risk is medium."""
+    choices = instance.medium.sum(axis=0)[instance.candidates]
+    return math.prod(1 + 2 ** int(days) for days in choices)
+
+
+class Enumeration:
+    """The canonical optimum of any cell of one instance. Each plan's LPs are solved once."""
+
+    def __init__(self, instance: Instance) -> None:
+        if count_plans(instance) > MAX_PLANS:
+            raise InputError(f"{instance.name}: more than {MAX_PLANS} plans to enumerate")
+        self.instance, self.plans = instance, list(_plans(instance))
+        self.groups = [name for name in (OVERALL, *instance.groups) if instance.demand_mwh(name)]
+        self._values: dict[tuple, float] = {}
+        self._physics = {
+            plan.energized.tobytes(): self._hours(plan.energized) for plan in self.plans
+        }
+
+    def references(self) -> dict[tuple[str, str], Reference]:
+        """The zero-budget optimum of each objective, then total shed, then each index's shed."""
+        inst, found = self.instance, {}
+        for objective, index in itertools.product(Objective, inst.indices):
+            names = (OVERALL, index)
+            if values := self._least(Model(objective), 0.0, names):
+                mwh = [v * inst.demand_mwh(n) / 100 for v, n in zip(values[1:], names, strict=True)]
+                found[str(objective), index] = Reference(*mwh)
+        return found
+
+    def solve(self, model: Model, budget: float) -> Result:
+        """The status, the objective and each group's percent shed. (8) needs pinned references."""
+        inst = self.instance
+        result = Result(inst.name, inst.fingerprint, model.name, budget, Status.INFEASIBLE)
+        if not (values := self._least(model, budget, tuple(self.groups))):
+            return result
+        return replace(
+            result,
+            status=Status.OPTIMAL,
+            objective=values[0],
+            bound=values[0],
+            groups={n: {"shed_pct": v} for n, v in zip(self.groups, values[1:], strict=True)},
+            ties="canonical",
+            settings={"gap": 0.0},
+        )
+
+    def _least(self, model: Model, budget: float, ties: tuple[str, ...]) -> list[float]:
+        """The least objective and then the least percent shed of each tie. Empty if infeasible."""
+        inst = self.instance
+        plans = [plan for plan in self.plans if inst.cost_musd @ plan.buried <= budget + SLACK]
+        if model.policy is Policy.BUDGET:
+            spend, owed = inst.spend_musd(model.index), inst.policy_share * budget
+            plans = [plan for plan in plans if spend @ plan.buried >= owed - SLACK]
+            model = Model(model.objective)
+        aims: list[tuple[str, ...]] = [(OVERALL,), *((name,) for name in ties)]
+        if model.objective is Objective.EQUITY:
+            aims[0] = tuple(name for name in inst.protected if name in self.groups)
+        left, least = {plan.energized.tobytes() for plan in plans}, []
+        for stage in range(len(aims)):
+            values = {key: self._value(key, model, tuple(aims[: stage + 1])) for key in left}
+            least.append(min(values.values(), default=math.inf))
+            if math.isinf(least[-1]):
+                return []
+            left = {key for key in left if values[key] <= least[-1] + TIED}
+        return least
+
+    def _value(self, switches: bytes, model: Model, aims: tuple[Sequence[str], ...]) -> float:
+        """The least worst percent shed among the last aim's groups, with the earlier ones held."""
+        key, inst = (switches, model, aims), self.instance
+        if key in self._values:
+            return self._values[key]
+        rows = [self._row(self._percent(name), worst=-1, high=0) for name in aims[-1]]
+        for stage, names in enumerate(aims[:-1], start=1):
+            held = self._value(switches, model, aims[:stage]) + stage * SLACK
+            rows += [self._row(self._percent(name), worst=0, high=held) for name in names]
+        if model.policy is Policy.REDUCTION:
+            start, share = inst.references[model.objective, model.index], inst.policy_share
+            high = start.vulnerable_mwh - share * start.total_mwh + SLACK
+            rows.append(self._row(inst.share(model.index) - share, worst=0, high=high))
+        physics, bounds = self._physics[switches]
+        cost = np.zeros(len(bounds.lb))
+        cost[-1] = 1
+        outcome = milp(cost, constraints=[physics, *rows], bounds=bounds)
+        self._values[key] = math.inf if outcome.fun is None else outcome.fun
+        return self._values[key]
+
+    def _percent(self, name: str) -> Floats:
+        return 100 * self.instance.share(name) / (self.instance.demand_mwh(name) or 1.0)
+
+    def _row(self, per_mwh: Floats, worst: float, high: float) -> LinearConstraint:
+        hour = np.r_[np.zeros(2 * len(per_mwh)), per_mwh]
+        return LinearConstraint(np.r_[np.tile(hour, len(self.instance.hour_day)), worst], ub=high)
+
+    def _hours(self, energized: Bools) -> tuple[LinearConstraint, Bounds]:
+        """(1a) to (1i). The columns are each hour's angles, generation and shed, then the worst."""
+        inst, net = self.instance, self.instance.network
+        eye, free = np.eye(net.n_buses), np.full(net.n_buses, np.inf)
+        spread = eye[net.from_bus] - eye[net.to_bus]
+        unused, rating = np.zeros((net.n_branches, net.n_buses)), net.flow_limit_pu * net.base_mva
+        (least, most), blocks, rows, columns = net.supply_limits_mw, [], [], []
+        for demand, on in zip(inst.demand_mw, energized[inst.hour_day], strict=True):
+            flow = (on * net.base_mva * net.susceptance_pu)[:, None] * spread
+            low, high = np.where(on, net.angle_limits_rad, [[-FULL_TURN], [FULL_TURN]])
+            blocks.append(
+                np.block(
+                    [[-spread.T @ flow, eye, eye], [flow, unused, unused], [spread, unused, unused]]
+                )
+            )
+            rows.append([np.r_[demand, -rating, low], np.r_[demand, rating, high]])
+            columns.append([np.r_[-free, least, 0 * demand], np.r_[free, most, demand]])
+        matrix = block_diag(*blocks, np.zeros((0, 1)))
+        return (
+            LinearConstraint(matrix, *np.hstack(rows)),
+            Bounds(*np.hstack([*columns, [[0], [np.inf]]])),
+        )
+
+
+def _plans(inst: Instance) -> Iterator[Plan]:
+    """Every plan that meets (3), (4) and (6)."""
+    for buried in _subsets(inst.candidates):
+        for opened in _subsets(inst.medium & ~buried):
+            energized = ~opened & (~inst.high | buried)
+            risk = (inst.risk * (energized - inst.beta * buried)).sum(axis=1)
+            if (risk[inst.alert] <= inst.limits.system * (1 + SLACK)).all():
+                yield Plan(buried, energized)
+
+
+def _subsets(mask: Bools) -> Iterator[Bools]:
+    for chosen in itertools.product((False, True), repeat=int(mask.sum())):
+        subset = np.zeros_like(mask)
+        subset[mask] = chosen
+        yield subset
