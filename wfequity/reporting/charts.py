@@ -124,7 +124,7 @@ def price_chart(study: Study) -> Figure:
     table = price_table(study).dropna(subset="worst_group_pct")
     if table.empty:
         raise Missing("the instance has no protected group with some demand")
-    fig, axes = style.grid(1, 1, (9, 5.6))
+    fig, axes = style.grid(1, 1, (11, 5.2))
     ax, entries = axes[0, 0], []
     marks = {Objective.TOTAL: "o", Objective.EQUITY: "^"}
     colours = colormaps["viridis"](np.linspace(0, 0.85, len(study.budgets)))
@@ -145,7 +145,7 @@ def price_chart(study: Study) -> Figure:
         for objective, aim in AIMS.items()
         for fill, rule in (("black", ""), ("none", ", with a policy"))
     ]
-    style.legend(fig, [*entries, *keys, (level, "Worst group equal to total")], 3)
+    style.legend(fig, [*entries, *keys, (level, "Worst group equal to total")], 1)
     return fig
 
 

@@ -19,7 +19,12 @@ from wfequity.reporting.study import Missing, Study, cell_name
 from wfequity.reporting.style import plain
 
 _RAMP = "viridis_r"
-_BUBBLE = {"facecolors": "none", "edgecolors": style.RED, "linewidths": 0.8, "zorder": 4}
+_BUBBLE: dict[str, Any] = {
+    "facecolors": "none",
+    "edgecolors": style.RED,
+    "linewidths": 0.8,
+    "zorder": 4,
+}
 
 
 class _Canvas:
@@ -74,7 +79,8 @@ class _Canvas:
     ) -> None:
         order, (norm, extend) = np.argsort(values), _scale(values)
         drawn = ax.scatter(
-            *points[order].T,
+            points[order, 0],
+            points[order, 1],
             s=7 * self.scale**2,
             c=values[order],
             cmap=ramp,
@@ -90,11 +96,19 @@ class _Canvas:
 
     def mark_people(self, ax: Axes, marked: Bools) -> None:
         for which, colour in (~marked, "#AAAAAA"), (marked, style.BLUE):
-            ax.scatter(*self.places[which].T, s=5 * self.scale**2, c=colour, lw=0, zorder=3)
+            ax.scatter(
+                self.places[which, 0],
+                self.places[which, 1],
+                s=5 * self.scale**2,
+                c=colour,
+                lw=0,
+                zorder=3,
+            )
 
     def bubbles(self, ax: Axes, shed_mwh: Floats, largest_mwh: float) -> None:
         shed = shed_mwh > 0
-        ax.scatter(*self.buses[shed].T, s=self._area(shed_mwh[shed], largest_mwh), **_BUBBLE)
+        x, y = self.buses[shed].T
+        ax.scatter(x, y, s=self._area(shed_mwh[shed], largest_mwh), **_BUBBLE)
 
     def bubble_key(self, largest_mwh: float) -> list[tuple[Line2D, str]]:
         if not largest_mwh > 0:
@@ -112,11 +126,11 @@ def grid_map(study: Study) -> Figure:
     """Fire risk, burial cost, population, low income and minority share: Figures 1 and 5."""
     instance = study.need_instance()
     canvas, served = _Canvas(instance), instance.population > 0
-    risk = instance.risk.mean(axis=0) / instance.limits.high
+    risk = instance.risk.max(axis=0) / (instance.limits.high or 1)
     lines, people = canvas.shade_lines, canvas.shade_people
     drawings: list[tuple[str, Callable[[Axes], None]]] = [
         (
-            "Fire risk, mean of the days",
+            "Fire risk on each line's worst day",
             partial(lines, values=risk, unit="Times the high-risk limit"),
         ),
         ("Cost of burial", partial(lines, values=instance.cost_musd, unit="Millions of dollars")),
@@ -181,8 +195,8 @@ def plan_map(study: Study, cells: Sequence[tuple[str, float]] | None = None) -> 
         kinds = forced, ~plan.energized.all(axis=0) & ~forced, plan.buried
         for which, width, look in zip(kinds, widths, looks.values(), strict=True):
             canvas.branches(ax, which, width, **look)
-        middles = canvas.lines[plan.buried].mean(axis=1)  # a short line would not show
-        ax.scatter(*middles.T, s=10, c=style.BLUE, zorder=3)
+        x, y = canvas.lines[plan.buried].mean(axis=1).T  # a short line would not show
+        ax.scatter(x, y, s=10, c=style.BLUE, zorder=3)
 
     fig = canvas.figure(
         [

@@ -80,6 +80,10 @@ def report(
 
 def save_figure(figure: Figure, path: Path) -> bytes:
     """Write a PNG or a PDF with no date in it, and return its content."""
+    if layout := figure.get_layout_engine():  # left in place, it draws twice for every file
+        figure.set_dpi(DPI)
+        layout.execute(figure)
+        figure.set_layout_engine(None)
     content, kind = io.BytesIO(), path.suffix.removeprefix(".")
     undated = {"CreationDate": None} if kind == "pdf" else {"Software": None}
     figure.savefig(content, format=kind, dpi=DPI, metadata=undated)
@@ -93,7 +97,6 @@ def _write(item: Item, files: Path, study: Study) -> dict[str, Any]:
     made = item.make()
     if isinstance(made, Figure):
         png = save_figure(made, files / f"{item.name}.png")
-        made.set_layout_engine("none")  # keep the layout just found
         save_figure(made, files / f"{item.name}.pdf")
         width = round(made.get_figwidth() * 96)
         image = base64.b64encode(png).decode()

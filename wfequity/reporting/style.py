@@ -32,7 +32,8 @@ def series(position: int) -> dict[str, Any]:
 
 def grid(rows: int, columns: int, size: tuple[float, float], **share: Any) -> tuple[Figure, Any]:
     """A figure and its rows x columns of charts, each of `size` inches."""
-    figure = Figure((max(size[0] * columns, 6.5), size[1] * rows + 0.5), layout="constrained")
+    figure = Figure((max(size[0] * columns, 6.5), size[1] * rows + 0.5))
+    figure.set_layout_engine("constrained", w_pad=0.1, h_pad=0.08)
     axes = figure.subplots(rows, columns, squeeze=False, **share)
     for ax in axes.flat:
         ax.spines[["top", "right"]].set_visible(False)
@@ -50,10 +51,9 @@ def panels(count: int, size: tuple[float, float]) -> tuple[Figure, Any]:
 
 
 def legend(figure: Figure, entries: Sequence[tuple[Artist, str]], columns: int = 4) -> None:
-    """One legend under the whole figure."""
+    """One legend for the whole figure: under it, or beside it if it has one column."""
+    place: Any = "outside lower center" if columns > 1 else "outside right center"
     handles, labels = zip(*entries, strict=True)
-    box = figure.legend(
-        handles, ["-"] * len(labels), loc="outside lower center", ncols=columns, frameon=False
-    )
+    box = figure.legend(handles, ["-"] * len(labels), loc=place, ncols=columns, frameon=False)
     for text, label in zip(box.get_texts(), labels, strict=True):
         text.set_text(plain(label))  # a label given to `legend` is dropped if it starts with _

@@ -97,7 +97,7 @@ def read_rows(path: Path) -> Iterator[tuple[str, Row]]:
             continue
         if len(line) != len(header):
             raise InputError(f"{place}: {len(line)} values under {len(header)} column names")
-        row = {key: _value(place, key, text) for key, text in zip(header, line, strict=True)}
+        row: Row = {key: _value(place, key, text) for key, text in zip(header, line, strict=True)}
         if empty := [key for key in LEADING[:3] if row[key] is None]:
             raise InputError(f"{place}: no {empty[0]}")
         try:

@@ -19,7 +19,10 @@ CONNECT_SECONDS = 10
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
-_SERVE = "from wfequity.study.worker import serve; serve()"
+_SERVE = (
+    "import signal; signal.signal(signal.SIGINT, signal.SIG_IGN); "  # Ctrl-C is the sweep's
+    "from wfequity.study.worker import serve; serve()"
+)
 
 
 class WorkerLost(RuntimeError):

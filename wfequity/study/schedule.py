@@ -53,7 +53,7 @@ def best_of(old: Result, new: Result) -> Result:
     seconds.update(new.seconds)
     bounds = [math.inf if r.status is Status.INFEASIBLE else r.bound for r in (old, new)]
     bound = max((bound for bound in bounds if bound is not None), default=None)
-    best = min(new, old, key=lambda r: math.inf if r.objective is None else r.objective)
+    best = min(new, old, key=lambda r: (not r.has_plan, r.objective, r.status is Status.UNKNOWN))
     best = replace(best, settings=new.settings, stop=new.stop, seconds=dict(seconds))
     if best.objective is None or bound is None:
         return best if best.status is Status.INFEASIBLE else replace(best, bound=bound)
@@ -63,6 +63,6 @@ def best_of(old: Result, new: Result) -> Result:
             f"below the other's bound of {bound:.7g}"
         )
     bound = min(bound, best.objective)
-    if best.objective * (1 - new.settings["gap"]) - bound <= ABSOLUTE_GAP:
-        best = replace(best, status=Status.OPTIMAL)
-    return replace(best, bound=bound, gap=relative_gap(best.objective, bound))
+    optimal = best.objective * (1 - new.settings["gap"]) - bound <= ABSOLUTE_GAP
+    status = Status.OPTIMAL if optimal else Status.FEASIBLE
+    return replace(best, status=status, bound=bound, gap=relative_gap(best.objective, bound))

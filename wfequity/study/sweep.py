@@ -212,7 +212,9 @@ class _Run:
             for future in wait(running, timeout=1, return_when=FIRST_COMPLETED).done:
                 item = running.pop(future)
                 try:
-                    error = future.exception()
+                    error = (
+                        WorkerLost("it was cancelled") if future.cancelled() else future.exception()
+                    )
                     if error is None:
                         save(item, future.result())
                 except (CheckError, InputError) as refusal:

@@ -3,7 +3,6 @@
 import os
 import pickle
 import queue
-import signal
 import sys
 import threading
 import traceback
@@ -52,10 +51,11 @@ def cell_task(
 def serve() -> None:
     """Run pickled tasks from standard input, and end with the process that sends them."""
     global _listener
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # whatever a solver prints must stay out of the replies
     tasks: queue.SimpleQueue[Callable[[], Any]] = queue.SimpleQueue()
+
+    told: tuple[float | None, float] | None = None
 
     def receive() -> None:
         with suppress(EOFError, pickle.UnpicklingError):
@@ -76,7 +76,6 @@ def serve() -> None:
             told = state.objective, state.bound
             send("progress", state)
 
-    told: tuple[float | None, float] | None = None
     _listener = tell
     threading.Thread(target=receive, daemon=True).start()
     while True:

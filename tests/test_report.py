@@ -1,0 +1,287 @@
+"""The report: its numbers against a study small enough to work out by hand, and its files."""
+
+import csv
+import re
+import shutil
+import subprocess
+from dataclasses import replace
+from html.parser import HTMLParser
+from urllib.parse import unquote
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import wfequity
+from wfequity import InputError, Status
+from wfequity.cli import main
+from wfequity.data.export import export_instance
+from wfequity.instance import Tracts
+from wfequity.reporting import census, charts, claims, maps, tables
+from wfequity.reporting.page import report
+from wfequity.reporting.sheet import Entry, Sheet
+from wfequity.reporting.study import Missing, Study, read_study
+from wfequity.study import store
+
+ODD_NAMES = {"indigenous": "<b>x</b>", "hispanic": "a_b&c", "black": "=1+1", "svi": r"_$\x{$[%"}
+
+
+@pytest.fixture(scope="module")
+def curse():
+    """Four towns on spurs, which lose 30, 24, 36 and 9.5 of 1320.5 MWh unless $20M buries the spur.
+
+    The last town has 79% of indigenous demand. Each bus with people is given one tract.
+    """
+    instance = wfequity.load("curse")
+    cells = [(model, budget) for model in ("M1", "M2", "M5", "M8") for budget in (0, 40)]
+    results = [wfequity.solve(instance, *cell) for cell in [*cells, ("M4", 80)]]
+    buses = np.flatnonzero(instance.population)
+    tracts = Tracts(
+        ids=tuple(f"0{bus}" for bus in instance.network.bus_ids[buses]),
+        lat_lng=instance.lat_lng[buses],
+        population=instance.population[buses],
+        counts={name: count[buses] for name, count in instance.counts.items()},
+        link_tract=np.arange(len(buses)),
+        link_bus=buses,
+        link_share=np.ones(len(buses)),
+    )
+    return Study(results, {"protected": instance.protected}, replace(instance, tracts=tracts))
+
+
+class Page(HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.text = [], ""
+        self.feed(path.read_text(encoding="utf-8"))
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append((tag, dict(attributes)))
+
+    def handle_data(self, data):
+        self.text += data
+
+    def attribute(self, name):
+        return [attributes[name] for _, attributes in self.tags if name in attributes]
+
+
+def test_tables_by_group(curse):
+    assert curse.focus() == "indigenous"
+    assert tables.group_table(curse, 40, "shed_mwh").overall.to_dict() == pytest.approx(
+        {"M1": 33.5, "M2": 45.5, "M5": 39.5, "M8": 66}, abs=1e-3
+    )
+    flags = tables.fairness_table(curse, 40)[["high_shed", "unfair"]]
+    assert list(flags.loc["M1", "indigenous"]) == [True, True]
+    assert list(flags.loc["M1", "overall"]) == [True, False]
+    assert list(flags.loc["M8", "indigenous"]) == [False, False]
+    assert tables.group_table(curse, 80).isna().all(axis=None)
+    headline = tables.headline_table(curse).loc[40]
+    assert headline.m1_overall_pct == pytest.approx(100 * 33.5 / 1320.5)
+    assert (headline.m1_group_pct, headline.m8_group_pct) == pytest.approx((78.95, 0), abs=0.01)
+
+
+def test_the_unfairness_flag_tightens_at_a_billion(curse):
+    figures = {
+        "overall": {"shed_pct": 0.5, "unfairness": 1},
+        "a": {"shed_pct": 0.6, "unfairness": 1.2},
+    }
+    results = [replace(curse.results[0], budget_musd=b, groups=figures) for b in (999, 1000)]
+    study = replace(curse, results=results)
+    assert [tables.fairness_table(study, b).unfair["M1", "a"] for b in (999, 1000)] == [False, True]
+
+
+def test_price_ties_and_avoidable_shed(curse):
+    assert tables.price_table(curse).overall_change_pct["M8", 40] == pytest.approx(97.015, abs=0.01)
+    assert list(tables.ties_table(curse).extra_mwh) == pytest.approx([0, 32.5], abs=1e-3)
+    avoidable = tables.avoidable_table(curse)
+    assert list(avoidable.index) == [("M5", 0), ("M5", 40)]
+    assert avoidable.avoidable_pct["M5", 40] == pytest.approx(100 * 6 / 39.5, abs=0.01)
+    assert tables.index_table(curse)["budget_pct:justice40"]["M2", 40] >= 40
+
+
+def test_tract_risk_and_missed_tracts(curse):
+    """Five tracts. The fourth draws on two buses, and the last is the exposed one."""
+    instance = curse.instance
+    risk = np.zeros_like(instance.risk)
+    risk[0], risk[-1, -1] = [0, 2, 4, 6, 8], 10
+    counts = {name: np.zeros(5) for name in instance.counts}
+    counts |= {"indigenous": np.arange(5.0), "low_income": np.arange(5.0) * 2}
+    counts["svi"] = np.array([10.0, 0, 0, 10, 0])
+    links = np.array([0, 1, 2, 3, 3, 4]), np.array([2, 3, 4, 2, 3, 5])
+    tracts = Tracts(tuple("abcde"), np.zeros((5, 2)), np.full(5, 10.0), counts, *links, np.ones(6))
+    study = replace(curse, instance=replace(instance, risk=risk, tracts=tracts))
+    assert list(census.tract_risk(study.instance)) == [1, 2, 3, 3, 9]
+    assert list(census.missed_tracts(study).itertuples(name=None)) == [("e", 10, 80, 80, 80)]
+    assert census.missed_tracts(study, flagged=True).empty
+    correlation = census.correlation_table(study).loc["indigenous", "ignition_risk"]
+    assert correlation == pytest.approx(np.corrcoef(range(5), [1, 2, 3, 3, 9])[0, 1])
+
+    only_bus_3 = replace(curse.results[0], dispatch=None, hints={"bus_shed_mwh": {"3": 1.0}})
+    coverage = census.coverage_table(replace(study, results=[only_bus_3])).loc["svi"]
+    assert (coverage.tracts_pct, coverage.shed_tracts_pct) == (40, 100)
+    counts["justice40"] = np.array([0, 0, 0, 0, 10.0])
+    assert census.missed_tracts(study).empty
+
+
+def test_figures_show_the_numbers_with_units(curse):
+    left, right = charts.headline_chart(curse).axes
+    assert list(right.lines[0].get_ydata()) == pytest.approx([99.5 / 13.205, 33.5 / 13.205])
+    assert list(left.lines[1].get_ydata()) == pytest.approx([78.95, 0], abs=0.01)
+    assert "%" in left.get_ylabel() and "dollars" in left.get_xlabel()
+    (plan,) = maps.plan_map(curse, [("M1", 40)]).axes
+    assert [len(lines.get_segments()) for lines in plan.collections[:4]] == [5, 2, 0, 2]
+    with pytest.raises(Missing, match=r"no solution of M4 at \$80M"):
+        maps.plan_map(curse, [("M4", 80)])
+
+
+@pytest.fixture(scope="module")
+def odd_report(curse, tmp_path_factory):
+    """The whole report of an instance whose names are markup, formulas and mathematics."""
+
+    def renamed(items):
+        if isinstance(items, tuple):
+            return tuple(ODD_NAMES.get(name, name) for name in items)
+        return {ODD_NAMES.get(name, name): value for name, value in items.items()}
+
+    old, folder = curse.instance, tmp_path_factory.mktemp("report")
+    instance = replace(
+        old,
+        name="<i>odd</i>",
+        about=replace(old.about, data="<script>alert(1)</script>\n\\input{x}"),
+        tracts=replace(old.tracts, counts=renamed(old.tracts.counts)),
+        references={},
+        **{key: renamed(getattr(old, key)) for key in ("counts", "protected", "indices")},
+    )
+    cells = [("M1", 0), ("M1", 40), ("M8", 40), (f"total:reduction:{ODD_NAMES['svi']}", 40)]
+    results = [wfequity.solve(instance, *cell) for cell in cells]
+    store.write_results(folder / "results", instance, results, obtained="<u>so</u>")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("pyscipopt.Model", None)
+        patch.setattr("highspy.Highs", None)
+        missing = report(folder / "results", folder / "a #1.html", instance=instance)
+    return folder, missing
+
+
+def test_the_page_is_whole_and_needs_no_other_file(odd_report):
+    folder, missing = odd_report
+    page = Page(folder / "a #1.html")
+    assert len(missing) == 1 and missing[0].startswith("Only 4 of 70 cells")
+    assert missing[0] in page.text and "The largest gap is 0.00%" in page.text
+    assert [source[:22] for source in page.attribute("src")] == ["data:image/png;base64,"] * 9
+    links = {folder / unquote(link) for link in page.attribute("href") if link[0] != "#"}
+    assert links == set((folder / "a #1-files").iterdir())
+    assert {link.suffix for link in links} == {".csv", ".tex", ".png", ".pdf"}
+
+
+def test_names_stay_text(odd_report):
+    folder, files = odd_report[0], odd_report[0] / "a #1-files"
+    page = Page(folder / "a #1.html")
+    assert not {tag for tag, _ in page.tags} & {"b", "i", "u", "script"}
+    assert all(name in page.text for name in ODD_NAMES.values())
+    latex = (files / "mwh-0.tex").read_text()
+    assert r"\textless{}b\textgreater{}x\textless{}/b\textgreater{}" in latex
+    assert r"a\_b\&c" in latex and "\n\\input" not in latex
+    values = set()
+    for path in [*files.glob("*.csv"), folder / "results" / "cells.csv"]:
+        values |= {value for row in csv.reader(path.read_text().splitlines()) for value in row}
+    assert {"'=1+1", "<b>x</b>", "a_b&c"} <= values
+    assert not [value for value in values if re.match(r"[=+@]|-\D", value)]
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
+def test_the_latex_compiles(odd_report, tmp_path):
+    body = "\n".join(path.read_text() for path in odd_report[0].glob("*/*.tex"))
+    start = r"\documentclass{article}\usepackage{booktabs}\begin{document}"
+    (tmp_path / "all.tex").write_text(f"{start}\n{body}\\end{{document}}")
+    command = ["pdflatex", "-interaction=nonstopmode", "-no-shell-escape", "all.tex"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
+    assert done.returncode == 0, done.stdout
+
+
+def test_a_group_may_share_its_name_with_a_column():
+    data = pd.DataFrame({"model": [1.5]}, pd.Index(["M1"], name="model"))
+    assert Sheet(data, ["Model"], [[Entry("M1")]]).csv() == "model,model \nM1,1.5\n"
+
+
+def test_a_report_without_solutions_says_so(curse, tmp_path):
+    store.write_results(tmp_path, curse.instance, [], obtained="")
+    blind = replace(read_study(tmp_path), instance=replace(curse.instance, lat_lng=None))
+    missing = " ".join(report(blind, tmp_path / "report.html"))
+    assert "Only 0 of 70 cells" in missing and "no coordinates" in missing
+    assert "no cell has a solution" in Page(tmp_path / "report.html").text
+
+
+def test_a_lost_or_changed_instance_costs_only_the_maps(curse, tmp_path):
+    store.write_results(tmp_path, curse.instance, curse.results, obtained="", source="./moved")
+    study = read_study(tmp_path)
+    assert tables.group_table(study, 40).equals(
+        tables.group_table(curse, 40)[study.groups].iloc[:4]
+    )
+    with pytest.raises(Missing, match=r"not at hand.*moved"):
+        maps.grid_map(study)
+    export_instance(replace(curse.instance, beta=0.5), tmp_path / "moved")
+    assert "has changed" in read_study(tmp_path).why_no_instance
+    with pytest.raises(InputError, match="fingerprint"):
+        read_study(tmp_path, tmp_path / "moved")
+    export_instance(curse.instance, tmp_path / "moved")
+    assert read_study(tmp_path).instance.name == "curse"
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["nowhere"], "nowhere: not a sweep"),
+        (["results", "--group", "indigenus"], "did you mean 'indigenous'"),
+        (["results", "--out", "results/cells.csv"], "ends in .html"),
+    ],
+)
+def test_bad_arguments(curse, tmp_path, monkeypatch, capsys, arguments, message):
+    monkeypatch.chdir(tmp_path)
+    store.write_results("results", curse.instance, curse.results, obtained="")
+    with pytest.raises(SystemExit, match="2"):
+        main(["report", *arguments])
+    assert message in capsys.readouterr().err
+    assert [path.name for path in tmp_path.iterdir()] == ["results"]
+
+
+def paper_study(curse, gap):
+    """The paper's own percentages (overall, indigenous), from its Tables 2 and 7 to 10."""
+    shed = {("M1", 0): (1.22, 2.52)}
+    for budget, overall, (base, best, fair) in zip(
+        (250, 500, 750, 1000),
+        (0.66, 0.51, 0.4, 0.33),
+        ((1.28, 1.66, 1.29), (1.23, 1.29, 1.03), (1.17, 1.08, 0.84), (0.97, 0.88, 0.75)),
+        strict=True,
+    ):
+        shed |= {(f"M{k}", budget): (overall, best + 7 - k) for k in range(2, 8)}
+        shed |= {("M1", budget): (overall, base), ("M8", budget): (overall, fair)}
+    results = []
+    for (model, budget), (overall, own) in shed.items():
+        groups = {
+            "overall": {"shed_pct": overall, "shed_mwh": 1.0},
+            "indigenous": {"shed_pct": own, "unfairness": own / overall},
+        }
+        cell = {"model": model, "budget_musd": budget, "gap": gap, "groups": groups}
+        results.append(replace(curse.results[0], **cell))
+    return replace(curse, results=results)
+
+
+def test_the_papers_own_figures_bear_out_its_claims(curse):
+    table = claims.claims_table(paper_study(curse, 0.001))
+    table = table[~table.index.get_level_values("claim").str.contains("indices")]
+    assert len(table) == 9 and set(table.verdict) == {claims.HOLDS}
+    assert list(table.ours) == pytest.approx(list(table.paper), abs=0.1)
+
+
+def test_verdicts_respect_the_gaps(curse):
+    loose = claims.claims_table(paper_study(curse, 0.3)).verdict
+    assert loose.iloc[1] == loose.iloc[-1] == claims.UNDECIDED
+    study = paper_study(curse, 0.001)
+    study.cell("M1", 1000).groups["overall"]["shed_pct"] = 0.61
+    cut = claims.claims_table(study).iloc[1]
+    assert (cut.ours, cut.verdict) == (pytest.approx(50), claims.FAILS)
+    assert (cut.low, cut.high) == pytest.approx((100 - 50 / 0.999, 100 - 50 * 0.999))
+    unsolved = replace(study.results[1], status=Status.UNKNOWN, groups={})
+    with pytest.raises(Missing, match=r"M2 at \$250M"):
+        claims.claims_table(
+            replace(study, results=[study.results[0], unsolved, *study.results[2:]])
+        )
