@@ -9,7 +9,7 @@ from typing import Any
 
 from wfequity.cell import Cell
 from wfequity.solution import Result, Status, Stop
-from wfequity.solvers.api import _conclude as conclude
+from wfequity.solvers.api import conclude
 from wfequity.solvers.driver import run
 from wfequity.solvers.monitor import Monitor, Progress
 from wfequity.solvers.outcome import blank_result, checked
