@@ -34,7 +34,7 @@ def texas_tracts() -> pd.DataFrame:
     shares = {
         "uninsured": svi.E_UNINSUR / surveyed,
         "low_income": poverty,
-        "justice40_modified": _poor_and_exposed(poverty, hazard),
+        "justice40_modified": (poverty >= poverty.median()) & (hazard >= hazard.quantile(0.75)),
         "svi": (svi[[f"RPL_THEME{k}" for k in range(1, 5)]] >= 0.75).any(axis=1),
     }
     return _with_head_counts(tracts, shares)
@@ -44,8 +44,8 @@ def rts_tracts() -> pd.DataFrame:
     """The inhabited 2010 tracts in the footprint of RTS-GMLC, with indices ranked within it.
 
     For justice40_modified, SVI's socioeconomic theme stands in for low income. A tract's hazard
-    is the mean over its buses, by its shares, of half the season's risk of each line that ends
-    there.
+    is the season's risk per mile of the lines at a bus, averaged over its buses by its shares.
+    The 75th percentile is that of the load buses, because two buses serve most of the tracts.
     """
     case = read_m(fetch("rts/RTS_GMLC.m"))
     load_buses = case.bus.bus_i[case.bus.Pd > 0].astype(int)
@@ -54,14 +54,13 @@ def rts_tracts() -> pd.DataFrame:
     tracts = tracts[nearest(tracts[["lat", "lng"]].to_numpy(), sites)[1] <= FOOTPRINT_MILES]
     themes = _csv("census/svi2018_us.csv", "GEOID").set_index("GEOID").reindex(tracts.index)
     themes = themes[[f"SVIth{k}" for k in range(1, 5)]].where(lambda rank: rank >= 0)
-    line_risk = rts_risk().groupby("branch").risk.sum().to_numpy()
-    at_bus = [
-        line_risk[(case.branch.fbus == b) | (case.branch.tbus == b)].sum() for b in load_buses
-    ]
+    risk, miles = rts_risk().groupby("branch").risk.sum().to_numpy(), _csv("rts/branch.csv").Length
+    lines_at = [((case.branch.fbus == b) | (case.branch.tbus == b)).to_numpy() for b in load_buses]
+    per_mile = np.array([risk[lines].sum() / miles[lines].sum() for lines in lines_at])
     tract, bus, share = link_tracts(tracts[["lat", "lng"]].to_numpy(), sites)
-    hazard = np.bincount(tract, share * np.array(at_bus)[bus] / 2).round(3)
+    exposed = np.bincount(tract, share * per_mile[bus]) >= np.quantile(per_mile, 0.75)
     shares = {
-        "justice40_modified": _poor_and_exposed(themes.SVIth1, pd.Series(hazard, tracts.index)),
+        "justice40_modified": (themes.SVIth1 >= themes.SVIth1.median()) & exposed,
         "svi": (themes >= themes.quantile(0.75)).any(axis=1),
     }
     return _with_head_counts(tracts, shares)
@@ -107,10 +106,6 @@ def _us_tracts() -> pd.DataFrame:
     shares = {group: races[column] for group, column in _RACES.items()}
     shares["justice40"] = tracts.index.to_series().isin(flagged)
     return _with_head_counts(tracts, shares)
-
-
-def _poor_and_exposed(poverty: pd.Series, hazard: pd.Series) -> pd.Series:
-    return (poverty >= poverty.median()) & (hazard >= hazard.quantile(0.75))
 
 
 def _with_head_counts(tracts: pd.DataFrame, shares: dict[str, pd.Series]) -> pd.DataFrame:
