@@ -68,6 +68,23 @@ class Network:
         return np.maximum(low, -FULL_TURN), np.minimum(high, FULL_TURN)
 
     @cached_property
+    def energized_limits(self) -> tuple[Floats, Floats, Floats]:
+        """A scale k, and the limits that rating and angles put on k x the angle difference.
+
+        k is b, which makes the product the flow, except on a branch with no susceptance.
+        """
+        b, (low, high) = self.susceptance_pu, self.angle_limits_rad
+        k, rating = np.where(b == 0, 1.0, b), np.where(b == 0, np.inf, self.flow_limit_pu)
+        least, most = np.minimum(k * low, k * high), np.maximum(k * low, k * high)
+        return k, np.maximum(least, -rating), np.minimum(most, rating)
+
+    @cached_property
+    def capacity_pu(self) -> Floats:
+        """The most that each branch can carry in either direction."""
+        _, least, most = self.energized_limits
+        return np.maximum(-least, most) * (self.susceptance_pu != 0)
+
+    @cached_property
     def supply_limits_mw(self) -> tuple[Floats, Floats]:
         """The least and greatest generation at each bus. A negative load is curtailable supply."""
         low = np.bincount(self.gen_bus, self.gen_min_mw, self.n_buses)

@@ -1,19 +1,19 @@
 """`solve`: one cell in, one checked result out."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import asdict, replace
 
 from wfequity.cell import Cell
 from wfequity.errors import CheckError, InputError
 from wfequity.instance import Instance, Reference
-from wfequity.models import Model, parse_model
+from wfequity.models import Model, Policy, parse_model
 from wfequity.solution import ABSOLUTE_GAP, Result, Status, Stop, relative_gap
 from wfequity.solvers.driver import run
 from wfequity.solvers.monitor import Monitor, OutOfTime, Progress
 from wfequity.solvers.outcome import blank_result, checked, feasible_result
-from wfequity.solvers.references import compute_reference, make_cell
+from wfequity.solvers.references import references_for
 from wfequity.solvers.search import Search
 from wfequity.solvers.settings import Settings, default_gap, is_small
 
@@ -29,6 +29,7 @@ def solve(
     canonical: bool = False,
     solver: str = "scip",
     seed: int = 0,
+    references: Mapping[tuple[str, str], Reference] | None = None,
     earlier: Iterable[Result] = (),
     progress: Callable[[Progress], None] | None = None,
 ) -> Result:
@@ -36,7 +37,8 @@ def solve(
 
     `budget` is in millions of dollars. `gap` is a fraction; by default it is 0 on a small
     instance and 0.01 on others. `canonical` also breaks ties group by group. `seed` permutes the
-    MIP. `earlier` results of the same instance lend their plans and bounds. A time limit or
+    MIP. `references` stand in for any that the instance does not pin, and save computing them.
+    `earlier` results of the same instance lend their plans and bounds. A time limit or
     Ctrl-C returns the best solution found, and `Result.stop` says so.
     """
     gap = default_gap(instance) if gap is None else gap
@@ -48,16 +50,17 @@ def solve(
     cell = Cell(instance, parse_model(model), float(budget))
     try:
         with monitor.phase("reference"):
-            for_references = replace(settings, time_limit=time_limit and time_limit / 3)
-            cell = make_cell(instance, cell.model, budget, for_references)
-            references = _metric_references(cell, for_references)
+            hurried = replace(settings, time_limit=time_limit and time_limit / 3)
+            starts = _references(cell, {**(references or {}), **instance.references}, hurried)
+            if cell.model.policy is Policy.REDUCTION:
+                cell = replace(cell, reference=starts[cell.model.index])
     except OutOfTime:
         result = replace(blank_result(cell), stop=Stop.TIME_LIMIT)
     except KeyboardInterrupt:
         result = replace(blank_result(cell), stop=Stop.INTERRUPTED)
     else:
         search = Search(cell, cell.tie_groups(canonical), settings, monitor)
-        result = _conclude(search, references, *run(search, earlier))
+        result = conclude(search, starts, *run(search, earlier))
     with monitor.phase("check"):
         result = checked(instance, replace(result, settings=asdict(settings)))
     counts = {name: monitor.counts[name] for name in ("mips", "nodes", "lp_iterations")}
@@ -65,17 +68,22 @@ def solve(
     return replace(result, seconds=monitor.timings(), statistics=statistics)
 
 
-def _metric_references(cell: Cell, settings: Settings) -> dict[str, Reference]:
-    """Unpinned references for each index's share of the fall in shed, where they are cheap."""
-    inst, objective, found = cell.instance, cell.model.objective, {}
-    for index in inst.indices if is_small(inst) else ():
-        if (objective, index) not in inst.references:
-            with suppress(InputError, OutOfTime):
-                found[index] = compute_reference(inst, objective, index, settings)
+def _references(
+    cell: Cell, known: Mapping[tuple[str, str], Reference], settings: Settings
+) -> dict[str, Reference]:
+    """The references by index: the one that (8) needs and, for the metrics, any that are cheap."""
+    inst, model = cell.instance, cell.model
+    found = {index: start for (kind, index), start in known.items() if kind == model.objective}
+    if model.policy is Policy.REDUCTION and model.index not in found:
+        found = references_for(inst, model.objective, settings) | found
+    if is_small(inst) and set(inst.indices) - set(found):
+        with suppress(InputError, OutOfTime):
+            found = references_for(inst, model.objective, settings) | found
     return found
 
 
-def _conclude(search: Search, references: dict[str, Reference], stop: Stop, tied: bool) -> Result:
+def conclude(search: Search, references: dict[str, Reference], stop: Stop, tied: bool) -> Result:
+    """The result of a search that has ended. It has yet to pass the checker."""
     cell, bound = search.cell, search.bounds[0]
     if search.best is None:
         if math.isinf(bound):

@@ -36,17 +36,17 @@ class Direct:
         with search.monitor.phase("build"):
             self.model = build_if_it_fits(search.cell, "solve")
         self.mip = Mip(self.model.scip, search.settings, search.monitor)
-        self.objective = self.model.objective
+        self.stage, self.objective = 0, self.model.objective
 
     def close_stage(self) -> Stop:
         """Solve the search's current stage."""
         search, decisions = self.search, self.model.decisions
-        if search.stage:
+        while self.stage < search.stage:
             self._break_tie()
         switches = [(d, l) for d, lines in enumerate(decisions.z) for l in lines]
         wanted = [*decisions.y.values(), *(decisions.z[d][l] for d, l in switches)]
         outcome = self.mip.solve(wanted, search.settings.gap, self._watch)
-        for values in outcome.solutions:
+        for values in outcome.solutions[:1]:
             inst, on = search.cell.instance, values > 0.5
             plan = Plan(np.zeros_like(inst.candidates), np.ones_like(inst.high))
             plan.buried[list(decisions.y)] = on[: len(decisions.y)]
@@ -59,8 +59,9 @@ class Direct:
     def _break_tie(self) -> None:
         search, scip = self.search, self.model.scip
         assert search.best is not None
-        scip.addCons(self.objective <= search.best.values[search.stage - 1] + 10 * TIE_SLACK)
-        self.objective = weighted_shed(search.cell, self.model.hours, search.goals[-1].rows[0])
+        scip.addCons(self.objective <= search.best.values[self.stage] + 10 * TIE_SLACK)
+        self.objective = weighted_shed(search.cell, self.model.hours, search.ties[self.stage])
+        self.stage += 1
         scip.setObjective(self.objective)
 
     def _watch(self, value: float, bound: float) -> None:

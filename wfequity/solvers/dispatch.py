@@ -5,7 +5,7 @@ day's known dispatches, and its duals give the bus weights for the next ones (Da
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -38,6 +38,9 @@ class Schedule:
     mix: Floats = field(default_factory=lambda: np.empty(0))
     values: list[float] = field(default_factory=list)
     weights: Floats = field(default_factory=lambda: np.empty(0))
+
+    def copy(self) -> "Schedule":
+        return replace(self, profiles=list(self.profiles), sheds=list(self.sheds))
 
     @property
     def shed_mwh(self) -> Floats:
@@ -83,8 +86,8 @@ class Dispatcher:
         if not schedule.profiles:
             # A little weight on every bus keeps the first dispatch from shedding for nothing.
             first = goal.rows.mean(axis=0) if guess is None else guess
-            first = first + 1e-4 * np.abs(first).mean()
-            if self._price(schedule, first, EXACT + accuracy * min(cutoff, 1.0)) is None:
+            first = np.where(first == 0, 1e-6 * np.abs(first).mean(), first)
+            if self._price(schedule, first, INF) is None:
                 return False
         weights = self._converge(schedule, goal, accuracy, cutoff)
         if weights is None:

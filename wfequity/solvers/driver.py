@@ -8,11 +8,12 @@ from wfequity.solution import ABSOLUTE_GAP, Result, Stop
 from wfequity.solvers.cleanup import clean_up
 from wfequity.solvers.direct import Direct
 from wfequity.solvers.monitor import OutOfTime
+from wfequity.solvers.refine.loop import Refine
 from wfequity.solvers.search import Search
 from wfequity.solvers.sharing import inherited_bound, promise
 
 
-def run(search: Search, earlier: Sequence[Result] = ()) -> tuple[Stop, bool]:
+def run(search: Search, earlier: Sequence[Result] = (), *, tidy: bool = True) -> tuple[Stop, bool]:
     """Search until done or stopped. Returns why it ended, and whether the ties are proven.
 
     Ties are broken among all plans only when the objective is exact. Otherwise, and after a
@@ -21,7 +22,7 @@ def run(search: Search, earlier: Sequence[Result] = ()) -> tuple[Stop, bool]:
     stop, proven = Stop.PROVEN, False
     try:
         _start(search, earlier)
-        method = Direct(search)
+        method = Direct(search) if search.settings.method == "direct" else Refine(search, earlier)
         while True:
             if not search.done:
                 stop = method.close_stage()
@@ -34,7 +35,7 @@ def run(search: Search, earlier: Sequence[Result] = ()) -> tuple[Stop, bool]:
                 proven = True
                 break
             search.next_stage()
-        if search.best and stop in (Stop.PROVEN, Stop.STALLED):
+        if tidy and search.best and stop in (Stop.PROVEN, Stop.STALLED):
             search.settle_ties(len(search.ties))
             with suppress(OutOfTime), search.monitor.phase("cleanup"):
                 clean_up(search)

@@ -2,33 +2,35 @@
 
 from dataclasses import dataclass
 
+import highspy
 import numpy as np
 
 from wfequity.network import FULL_TURN, Bools, Floats, Network
 from wfequity.solvers.program import INF, Program, run_lp
 
+REMEMBERED = 32
+
 
 @dataclass(frozen=True)
 class Operation:
-    """An optimal hour. `cost` is weights x shed, and `price` the cost of one more MW at a bus."""
+    """An optimal hour. `cost` is weights x shed, and `price` the cost of one more MW at a bus.
+
+    `congested` marks the lines whose limits cost something. `relief` is a first-order estimate of
+    what opening each switchable line would save.
+    """
 
     cost: float
     generation_mw: Floats
     shed_mw: Floats
     angle_rad: Floats
     price: Floats
+    congested: Bools
+    relief: Floats
 
-
-def closed_limits(net: Network) -> tuple[Floats, Floats, Floats]:
-    """A scale k for each branch, and the limits on k x its angle difference when energized.
-
-    k is b, which makes the product the flow, except on a branch with no susceptance.
-    """
-    b, (low, high) = net.susceptance_pu, net.angle_limits_rad
-    k = np.where(b == 0, 1.0, b)
-    rating = np.where(b == 0, INF, net.flow_limit_pu)
-    least, most = np.minimum(k * low, k * high), np.maximum(k * low, k * high)
-    return k, np.maximum(least, -rating), np.minimum(most, rating)
+    def flow_mw(self, net: Network) -> Floats:
+        """The flows that the angles imply on energized lines."""
+        spread = self.angle_rad[net.from_bus] - self.angle_rad[net.to_bus]
+        return net.base_mva * net.susceptance_pu * spread
 
 
 class HourlyLP:
@@ -45,7 +47,7 @@ class HourlyLP:
             np.flatnonzero((least != 0) | (most != 0)),
             np.flatnonzero(loaded),
         )
-        k, self.least, self.most = closed_limits(net)
+        k, self.least, self.most = net.energized_limits
         self.turn = np.abs(k) * FULL_TURN
 
         lp = Program()
@@ -70,29 +72,51 @@ class HourlyLP:
         self.highs = lp.highs()
         # Devex pricing: steepest-edge weights cost more to set up than a warm solve takes.
         self.highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)
+        self._level = 0.0
+        self._bases: dict[float, highspy.HighsBasis] = {}
+        self._recent: dict[tuple[bytes, ...], Operation | None] = {}
         self.closed = np.ones(len(self.switchable), dtype=bool)
         self.demand, self.weights = np.zeros(net.n_buses), np.zeros(net.n_buses)
 
     def start_from(self, other: "HourlyLP") -> None:
-        if (basis := other.highs.getBasis()).valid:
-            self.highs.setBasis(basis)
+        self._bases = dict(other._bases)
+        self._level = -1.0
 
     def solve(self, energized: Bools, demand_mw: Floats, weights: Floats) -> Operation | None:
         """The best operation, or None if there is none."""
-        net = self.net
+        key = (np.packbits(energized).tobytes(), demand_mw.tobytes(), weights.astype("f").tobytes())
+        if key not in self._recent:
+            self._recent[key] = self._solve(energized, demand_mw, weights)
+            if len(self._recent) > REMEMBERED:
+                del self._recent[next(iter(self._recent))]
+        return self._recent[key]
+
+    def _solve(self, energized: Bools, demand_mw: Floats, weights: Floats) -> Operation | None:
+        net, level = self.net, float(demand_mw.sum())
+        # A change of load takes many more pivots than a change of weights or of a few lines.
+        nearest = min(self._bases, key=lambda other: abs(other - level), default=self._level)
+        if nearest != self._level:
+            self.highs.setBasis(self._bases[nearest])
+        self._level = level
         unit = float(np.abs(weights[self.loaded]).mean()) or 1.0
         self._switch(energized[self.switchable])
         self._load(demand_mw / net.base_mva, weights / unit)
         if not run_lp(self.highs):
             return None
-        solution = self.highs.getSolution()
+        solution, self._bases[level] = self.highs.getSolution(), self.highs.getBasis()
         x = np.array(solution.col_value)
         generation, shed = np.zeros(net.n_buses), np.zeros(net.n_buses)
         generation[self.supplied] = x[self.generation] * net.base_mva
         shed[self.loaded] = x[self.shed] * net.base_mva
         shed = shed.clip(0, demand_mw)
-        price = np.array(solution.row_dual)[self.balance] * unit
-        return Operation(float(weights @ shed), generation, shed, x[self.angle], price)
+        duals, relief = np.array(solution.row_dual), np.zeros(net.n_branches)
+        flow = np.array(solution.row_value)[self.flow[self.switchable]] * net.base_mva
+        relief[self.switchable] = -np.array(solution.col_dual)[self.cancel] * flow * unit
+        congested = energized & (np.abs(duals[self.flow]) > 1e-6)
+        price = duals[self.balance] * unit
+        return Operation(
+            float(weights @ shed), generation, shed, x[self.angle], price, congested, relief
+        )
 
     def _switch(self, closed: Bools) -> None:
         changed = np.flatnonzero(closed != self.closed)

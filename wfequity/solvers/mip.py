@@ -3,7 +3,7 @@
 import math
 import tempfile
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -19,9 +19,10 @@ from wfequity.solvers.program import quiet_highs
 from wfequity.solvers.settings import Settings
 
 FEASIBILITY = 1e-7
+KEPT_SOLUTIONS = 5
 
-Watcher = Callable[[float, float], bool | None]
-"""Told the MIP's best value and bound as they change. It returns True to end the solve."""
+Watcher = Callable[[float, float], None]
+"""Told the MIP's best value and bound as they change."""
 
 
 @dataclass(frozen=True)
@@ -42,34 +43,55 @@ class Mip:
         scip.includeEventhdlr(self._events, "progress", "reports the bounds")
         scip.setParam("numerics/feastol", FEASIBILITY)
         scip.setParam("limits/absgap", ABSOLUTE_GAP / 100)
+        # Aggregation cuts take three quarters of the time on these models and gain little.
+        scip.setParam("separating/aggregation/freq", -1)
         if settings.seed:
             scip.setParam("randomization/permutationseed", settings.seed)
             scip.setParam("randomization/permutevars", True)
 
-    def solve(self, wanted: Sequence[pyscipopt.Variable], gap: float, watcher: Watcher) -> Outcome:
-        """Solve to a gap, within the time left, and return the values of `wanted`."""
+    def solve(
+        self,
+        wanted: Sequence[pyscipopt.Variable],
+        gap: float,
+        watcher: Watcher,
+        *,
+        cutoff: float = math.inf,
+        first: bool = False,
+    ) -> Outcome:
+        """Solve to a gap, within the time left, and return the values of `wanted`.
+
+        Only solutions below `cutoff` are sought, and the bound is at most `cutoff`. With
+        `first`, SCIP stops at the first that it finds.
+        """
         self.monitor.check_time()
         self.monitor.counts["mips"] += 1
+        self.scip.setParam("limits/bestsol", 1 if first else -1)
         run = self._run_highs if self.settings.solver == "highs" else self._run_scip
         with self.monitor.phase("mip"):
-            return run(wanted, gap, watcher)
+            outcome = run(wanted, gap, watcher, cutoff)
+        return replace(outcome, bound=min(outcome.bound, cutoff))
 
-    def _run_scip(self, wanted: Sequence[Any], gap: float, watcher: Watcher) -> Outcome:
-        scip, events = self.scip, self._events
-        events.watcher, events.satisfied = watcher, False
+    def _run_scip(
+        self, wanted: Sequence[Any], gap: float, watcher: Watcher, cutoff: float
+    ) -> Outcome:
+        scip = self.scip
+        self._events.watcher = watcher
         scip.setParam("limits/gap", gap / (1 - gap))  # SCIP divides by the bound
         scip.setParam("limits/time", min(max(self.monitor.remaining, 0.0), 1e20))
+        if math.isfinite(cutoff):
+            scip.setObjlimit(cutoff)
         scip.optimize()
         status = scip.getStatus()
         stop = {
             "timelimit": Stop.TIME_LIMIT,
-            "userinterrupt": Stop.PROVEN if events.satisfied else Stop.INTERRUPTED,
-            **dict.fromkeys(("optimal", "gaplimit", "infeasible"), Stop.PROVEN),
+            "userinterrupt": Stop.INTERRUPTED,
+            **dict.fromkeys(("optimal", "gaplimit", "bestsollimit", "infeasible"), Stop.PROVEN),
         }.get(status, Stop.STALLED)
         bound = math.inf if status == "infeasible" else _finite(scip.getDualbound())
         solutions = [
             np.array([scip.getSolVal(solution, variable) for variable in wanted])
-            for solution in scip.getSols()[:1]
+            for solution in scip.getSols()[:KEPT_SOLUTIONS]
+            if scip.getSolObjVal(solution) < cutoff
         ]
         self.monitor.counts["nodes"] += scip.getNTotalNodes()
         if scip.getStage() >= pyscipopt.SCIP_STAGE.SOLVING:
@@ -77,9 +99,11 @@ class Mip:
         scip.freeTransform()
         return Outcome(stop, bound, solutions)
 
-    def _run_highs(self, wanted: Sequence[Any], gap: float, watcher: Watcher) -> Outcome:
-        highs, ended = quiet_highs(), []
-        with tempfile.TemporaryDirectory() as folder:
+    def _run_highs(
+        self, wanted: Sequence[Any], gap: float, watcher: Watcher, cutoff: float
+    ) -> Outcome:
+        highs = quiet_highs()
+        with self.monitor.phase("build"), tempfile.TemporaryDirectory() as folder:
             path = str(Path(folder, "model.mps"))
             self.scip.writeProblem(path, verbose=False)
             highs.readModel(path)
@@ -88,14 +112,13 @@ class Mip:
             "mip_abs_gap": ABSOLUTE_GAP / 100,
             "mip_feasibility_tolerance": FEASIBILITY,
             "time_limit": max(self.monitor.remaining, 0.0),
+            "objective_bound": cutoff,
             "random_seed": self.settings.seed,
         }.items():
             highs.setOptionValue(option, value)
 
         def watch(event: Any) -> None:
-            if watcher(event.data_out.mip_primal_bound, event.data_out.mip_dual_bound):
-                ended.append(True)
-                event.interrupt()
+            watcher(event.data_out.mip_primal_bound, event.data_out.mip_dual_bound)
 
         highs.cbMipInterrupt.subscribe(watch)
         try:
@@ -105,15 +128,17 @@ class Mip:
             interrupted = True
         kinds, status, info = highspy.HighsModelStatus, highs.getModelStatus(), highs.getInfo()
         stop = Stop.TIME_LIMIT if status == kinds.kTimeLimit else Stop.STALLED
-        if ended or status in (kinds.kOptimal, kinds.kInfeasible):
+        hopeless = (kinds.kInfeasible, kinds.kObjectiveBound)
+        if status in (kinds.kOptimal, *hopeless):
             stop = Stop.PROVEN
         bound = info.mip_dual_bound
-        if status == kinds.kInfeasible:
+        if status in hopeless:
             bound = math.inf
         elif status == kinds.kOptimal and info.mip_node_count < 0:  # no binaries: an LP
             bound = info.objective_function_value
         solutions = []
-        if info.primal_solution_status == highspy.kSolutionStatusFeasible:
+        found = info.primal_solution_status == highspy.kSolutionStatusFeasible
+        if found and info.objective_function_value < cutoff:
             values = dict(zip(highs.getLp().col_names_, highs.getSolution().col_value, strict=True))
             solutions.append(np.array([values.get(variable.name, 0.0) for variable in wanted]))
         self.monitor.counts["nodes"] += max(info.mip_node_count, 0)
@@ -125,7 +150,6 @@ class Mip:
 
 class _Events(pyscipopt.Eventhdlr):
     watcher: Watcher
-    satisfied = False
 
     def eventinit(self) -> None:
         for kind in (
@@ -137,11 +161,8 @@ class _Events(pyscipopt.Eventhdlr):
 
     def eventexec(self, event: Any) -> None:
         scip = self.model
-        if scip.getStage() != pyscipopt.SCIP_STAGE.SOLVING:
-            return
-        if self.watcher(_finite(scip.getPrimalbound()), _finite(scip.getDualbound())):
-            self.satisfied = True
-            scip.interruptSolve()
+        if scip.getStage() == pyscipopt.SCIP_STAGE.SOLVING:
+            self.watcher(_finite(scip.getPrimalbound()), _finite(scip.getDualbound()))
 
 
 def _finite(value: float) -> float:

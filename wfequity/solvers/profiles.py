@@ -65,9 +65,7 @@ def best_profile(
     """A dispatch that costs within `tolerance` of the least, or None if some hour has none."""
     scales = block.scales
     solved: dict[float, Operation] = {}
-    # Start at the end nearer to where the LP was left.
-    last = lp.demand.sum() * lp.net.base_mva / (block.shape.sum() or 1.0)
-    pending = sorted({scales.min(), scales.max()}, key=lambda scale: abs(scale - last))
+    pending = [scales.max(), scales.min()]
     while True:
         for scale in pending:
             operation = lp.solve(energized, scale * block.shape, weights)

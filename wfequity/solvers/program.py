@@ -2,7 +2,9 @@
 
 import highspy
 import numpy as np
+import pyscipopt
 from numpy.typing import ArrayLike
+from pyscipopt.scip import Term
 from scipy import sparse
 
 from wfequity.network import Floats, Ints
@@ -43,6 +45,26 @@ class Program:
         matrix.eliminate_zeros()
         return matrix
 
+    def scip(self, binaries: Ints) -> tuple[pyscipopt.Model, list[pyscipopt.Variable]]:
+        """This program as a MIP and its variables."""
+        model, kinds = pyscipopt.Model(), np.full(len(self.high), "C")
+        model.hideOutput()
+        kinds[binaries] = "B"
+        columns = zip(
+            kinds.tolist(), _sides(self.low), _sides(self.high), self.cost.tolist(), strict=True
+        )
+        variables = [model.addVar(f"x{k}", *column) for k, column in enumerate(columns)]
+        terms, matrix = [Term(variable) for variable in variables], self.matrix()
+        starts, indices, values = (
+            matrix.indptr.tolist(),
+            matrix.indices.tolist(),
+            matrix.data.tolist(),
+        )
+        for k, sides in enumerate(zip(_sides(self.row_low), _sides(self.row_high), strict=True)):
+            row = {terms[indices[j]]: values[j] for j in range(starts[k], starts[k + 1])}
+            model.addCons(pyscipopt.ExprCons(pyscipopt.Expr(row), *sides), f"r{k}")
+        return model, variables
+
     def highs(self) -> highspy.Highs:
         """A silent, single-threaded HiGHS that holds this program."""
         matrix, lp = self.matrix(), highspy.HighsLp()
@@ -80,6 +102,10 @@ def run_lp(highs: highspy.Highs) -> bool:
     if status == highspy.HighsModelStatus.kInfeasible:
         return False
     raise ArithmeticError(f"HiGHS could not solve an LP: {highs.modelStatusToString(status)}")
+
+
+def _sides(bounds: Floats) -> list[float | None]:
+    return [None if abs(bound) == INF else bound for bound in bounds.tolist()]
 
 
 def _extend(array: Floats, values: ArrayLike, count: int) -> Floats:

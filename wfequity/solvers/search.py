@@ -1,5 +1,6 @@
 """The state that both methods work on: the best plan, the bound and the tie being broken."""
 
+import copy
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -10,7 +11,7 @@ from wfequity.cell import Cell
 from wfequity.models import Policy
 from wfequity.network import Floats
 from wfequity.solution import ABSOLUTE_GAP, Plan
-from wfequity.solvers.dispatch import Dispatcher, Schedule
+from wfequity.solvers.dispatch import EXACT, Dispatcher, Schedule
 from wfequity.solvers.goal import Goal
 from wfequity.solvers.monitor import Monitor
 from wfequity.solvers.settings import Settings
@@ -32,7 +33,7 @@ class Search:
         self.ties = [cell.percent(name) for name in ties]
         self.goals, self.bounds = [Goal.of(cell)], [0.0]
         self.dispatcher = Dispatcher(cell.instance)
-        self.accuracy = settings.gap / 50
+        self.accuracy = settings.gap / 20
         self.best: Schedule | None = None
         self.hints: dict[str, Any] = {}
         self._seen: set[bytes] = set()
@@ -47,13 +48,15 @@ class Search:
         return self.best.values[self.stage] if self.best else math.inf
 
     @property
-    def target(self) -> float:
-        """The bound that would end this stage."""
-        return self.value * (1 - self.settings.gap) - ABSOLUTE_GAP / 2
+    def aim(self) -> float:
+        """A bound that would end this stage, with a little to spare."""
+        return self.value * (1 - 0.98 * self.settings.gap) - EXACT
 
     @property
     def done(self) -> bool:
-        return self.bounds[-1] >= self.target
+        return self.bounds[-1] >= min(
+            self.value * (1 - self.settings.gap), self.value - ABSOLUTE_GAP / 2
+        )
 
     def raise_bound(self, bound: float) -> None:
         self.bounds[-1] = max(self.bounds[-1], bound)
@@ -65,6 +68,14 @@ class Search:
         self.bounds.append(0.0)
         self._seen.clear()
         self.settle_ties(self.stage)
+
+    def fork(self, tie: str) -> "Search":
+        """A search that goes on from here with one more tie to break."""
+        other = copy.copy(self)
+        other.ties = [*self.ties, self.cell.percent(tie)]
+        other.goals, other.bounds, other._seen = list(self.goals), list(self.bounds), set()
+        other.best = self.best and self.best.copy()
+        return other
 
     def settle_ties(self, depth: int) -> None:
         """Break the first `depth` ties for the best plan."""

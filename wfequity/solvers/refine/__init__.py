@@ -1,0 +1,1 @@
+"""The `refine` method: a small relaxation for the bound, and a true dispatch for the solution."""

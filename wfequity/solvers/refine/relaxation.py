@@ -1,0 +1,252 @@
+"""The relaxation of a cell at some level of detail, as a sparse program in per unit."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from wfequity.cell import Cell
+from wfequity.models import Policy
+from wfequity.network import FULL_TURN, Bools, Floats, Ints
+from wfequity.solution import Plan
+from wfequity.solvers.goal import Goal
+from wfequity.solvers.program import INF, Program
+from wfequity.solvers.refine.detail import Detail, risk_can_bind
+from wfequity.solvers.refine.graphs import components
+
+POOLED_BUSES = 50
+"""The shed of a merged node with more buses than this is accounted over all days at once."""
+
+
+@dataclass(frozen=True)
+class Day:
+    """A day's merged grid. Demand and the `shed` columns are means over its hours.
+
+    Branch `line[k]` joins nodes `tail[k]` and `head[k]`, and its mean flow is column `flow[k]`. It
+    carries at most `capacity[k]`, if the binary in column `switch[k]` is 1 or `switch[k]` is -1.
+    """
+
+    node: Ints
+    demand: Floats
+    supply: Floats
+    shed: Ints
+    line: Ints
+    flow: Ints
+    tail: Ints
+    head: Ints
+    capacity: Floats
+    switch: Ints
+
+
+class Relaxation:
+    """`y` (by branch) and `z` (day x branch) hold column numbers, or -1 where there is none.
+
+    The `banned` lines may not be buried.
+    """
+
+    def __init__(self, cell: Cell, goal: Goal, detail: Detail, banned: Bools) -> None:
+        self.cell, self.goal, self.detail = cell, goal, detail
+        self.inst = inst = cell.instance
+        self.net, self.lp = inst.network, Program()
+        self.nodes = [components(self.net, ~kept) for kept in detail.kept]
+        between = np.array(
+            [node[self.net.from_bus] != node[self.net.to_bus] for node in self.nodes]
+        )
+        self.modelled = between | detail.law
+        self._add_decisions(banned)
+
+        self.objective = int(self.lp.columns(1, 0, INF, 1)[0])
+        self.sums = self.lp.rows(
+            len(goal.matrix), high=np.append(np.zeros(len(goal.rows)), goal.limits)
+        )
+        self.lp.add(self.sums[: len(goal.rows)], self.objective, -1)
+        self.per_unit = goal.matrix * self.net.base_mva
+        self.uniform = bool((self.per_unit == self.per_unit[:, :1]).all())
+        self.pool_demand = np.zeros(self.net.n_buses)
+        self.pool = self.lp.rows(1, 0, 0)
+        self.days = [self._add_day(d) for d in range(len(inst.days))]
+        self._add_pool()
+
+    @property
+    def binaries(self) -> Ints:
+        columns = np.concatenate([self.y, self.z.ravel()])
+        return np.unique(columns[columns >= 0])
+
+    @property
+    def choices(self) -> Bools:
+        """The lines that may be buried."""
+        return (self.y >= 0) & (self.lp.high[self.y] > 0)
+
+    def plan(self, values: Floats) -> Plan:
+        """The plan that values of the binaries stand for. Lines left out are energized."""
+        on = np.zeros(len(self.lp.low) + 1, dtype=bool)
+        on[self.binaries] = values > 0.5
+        buried = on[self.y]
+        return Plan(buried, np.where(self.z >= 0, on[self.z], ~self.inst.high | buried))
+
+    def _add_decisions(self, banned: Bools) -> None:
+        """The binaries, with (3) to (7). A medium-risk line is switched only where that can pay."""
+        cell, inst, lp = self.cell, self.inst, self.lp
+        binding = risk_can_bind(inst)
+        free = inst.medium & self.modelled & (binding[:, None] | self.detail.law)
+        useful = ((inst.high & self.modelled) | (free & binding[:, None])).any(axis=0)
+        spend = np.zeros(self.net.n_branches)
+        if cell.model.policy is Policy.BUDGET:
+            spend = inst.spend_musd(cell.model.index)
+        affordable = ~banned & (inst.cost_musd <= cell.budget_musd * (1 + 1e-7))
+        lines = np.flatnonzero(useful | (inst.candidates & affordable & (spend > 0)))
+        self.y = np.full(self.net.n_branches, -1)
+        self.y[lines] = lp.columns(len(lines), 0, affordable[lines])
+        self.z = np.where(inst.high, self.y, -1)
+        self.z[free] = lp.columns(int(free.sum()), 0, 1)
+
+        both = free & (self.y >= 0)
+        rows = lp.rows(int(both.sum()), low=0)
+        lp.add(rows, self.z[both])
+        lp.add(rows, self.y[np.nonzero(both)[1]], -1)
+        lp.add(lp.rows(1, high=cell.budget_musd), self.y[lines], inst.cost_musd[lines])
+        if cell.model.policy is Policy.BUDGET:
+            lp.add(
+                lp.rows(1, low=inst.policy_share * cell.budget_musd), self.y[lines], spend[lines]
+            )
+        unit = inst.limits.system or 1.0
+        for d in np.flatnonzero(binding):
+            # A line with no z counts as open, unless it is buried.
+            risk, at_risk, switched = inst.risk[d] / unit, inst.high[d] | inst.medium[d], free[d]
+            row = lp.rows(1, high=inst.limits.system / unit - risk[~at_risk].sum())
+            lp.add(row, self.z[d, switched], risk[switched])
+            lp.add(row, self.y[lines], (risk * ((at_risk & ~switched) - inst.beta))[lines])
+
+    def _add_day(self, d: int) -> Day:
+        """The day at its mean load, and its hourly nodes at each level."""
+        inst, net, lp, node = self.inst, self.net, self.lp, self.nodes[d]
+        tail, head = node[net.from_bus], node[net.to_bus]
+        never = np.append(lp.high == 0, False)[self.z[d]]
+        lines = self.modelled[d] & (~never | self.detail.law[d])
+        hours, levels = np.flatnonzero(inst.hour_day == d), self.detail.levels(d)
+        everywhere = np.ones(node.max() + 1, dtype=bool)
+        hourly = (np.bincount(node, self.detail.hourly[d]) > 0) & (len(levels) > 1)
+
+        shed, flow = self._add_level(d, hours, everywhere, lines)
+        self._attribute(d, hours, shed, ~hourly)
+        if len(levels) == 1:
+            self._add_law(d, flow)
+        elif hourly.any():
+            near = lines & (hourly[tail] | hourly[head])
+            means = lp.rows(int(hourly.sum() + near.sum()), 0, 0)
+            lp.add(means, np.append(shed[hourly], flow[near]), -1)
+            for level in levels:
+                level_shed, level_flow = self._add_level(d, level, hourly, near)
+                self._attribute(d, level, level_shed, hourly)
+                self._add_law(d, level_flow)
+                lp.add(
+                    means, np.append(level_shed[hourly], level_flow[near]), len(level) / len(hours)
+                )
+
+        demand = np.bincount(node, self._demand(hours))
+        supply = np.bincount(node, net.supply_limits_mw[1]) / net.base_mva
+        lines &= ~never & (tail != head)
+        return Day(
+            node,
+            demand,
+            supply,
+            shed,
+            np.flatnonzero(lines),
+            flow[lines],
+            tail[lines],
+            head[lines],
+            net.capacity_pu[lines],
+            self.z[d, lines],
+        )
+
+    def _demand(self, hours: Ints) -> Floats:
+        return self.inst.demand_mw[hours].mean(axis=0) / self.net.base_mva
+
+    def _add_level(self, d: int, hours: Ints, nodes: Bools, lines: Bools) -> tuple[Ints, Ints]:
+        """Balance some nodes at the mean load of some hours. Returns shed and flow columns.
+
+        On a line with no susceptance, the "flow" is its angle difference and carries nothing.
+        """
+        net, lp, node = self.net, self.lp, self.nodes[d]
+        load = np.bincount(node, self._demand(hours))[nodes]
+        least, most = (
+            np.bincount(node, each)[nodes] / net.base_mva for each in net.supply_limits_mw
+        )
+        shed = _spread(nodes, lp.columns(len(load), 0, load))
+        balance = _spread(nodes, lp.rows(len(load), load - most, load - least))
+        lp.add(balance[nodes], shed[nodes])
+
+        _, low, high = net.energized_limits
+        switched = lines & (self.z[d] >= 0)
+        bounds = (
+            np.where(switched, low.clip(max=0), low),
+            np.where(switched, high.clip(min=0), high),
+        )
+        flow = _spread(lines, lp.columns(int(lines.sum()), *(each[lines] for each in bounds)))
+        for sign, ends, limit in ((-1, net.from_bus, low), (1, net.to_bus, high)):
+            feeding = lines & nodes[node[ends]] & (net.susceptance_pu != 0)
+            lp.add(balance[node[ends[feeding]]], flow[feeding], sign)
+            rows = lp.rows(int(switched.sum()), high=0)
+            lp.add(rows, flow[switched], sign)
+            lp.add(rows, self.z[d, switched], -sign * limit[switched])
+        return shed, flow
+
+    def _add_law(self, d: int, flow: Ints) -> None:
+        """(1g) and (1h) on the lines under the law."""
+        net, lp, law, z = self.net, self.lp, self.detail.law[d], self.z[d]
+        k = net.energized_limits[0]
+        buses = np.isin(np.arange(net.n_buses), [net.from_bus[law], net.to_bus[law]])
+        angle = _spread(buses, lp.columns(int(buses.sum()), -INF, INF))
+        for sign, switched in ((1, True), (-1, True), (1, False)):
+            lines = law & ((z >= 0) == switched)
+            turn = np.abs(k[lines]) * FULL_TURN
+            rows = lp.rows(len(turn), *((-INF, turn) if switched else (0, 0)))
+            lp.add(rows, flow[lines], sign)
+            lp.add(rows, angle[net.from_bus[lines]], -sign * k[lines])
+            lp.add(rows, angle[net.to_bus[lines]], sign * k[lines])
+            if switched:
+                lp.add(rows, z[lines], turn)
+
+    def _attribute(self, d: int, hours: Ints, shed: Ints, nodes: Bools) -> None:
+        """Count the nodes' shed in the goal's sums, shared among their buses as suits the goal."""
+        lp, node, weight = self.lp, self.nodes[d], len(hours)
+        if self.uniform:
+            lp.add(self.sums[:, None], shed[nodes], weight * self.per_unit[:, :1])
+            return
+        demand = self._demand(hours)
+        loaded = (demand > 0) & nodes[node]
+        count = np.bincount(node, loaded)
+        pooled = (count > POOLED_BUSES) & (np.bincount(node, self.detail.hourly[d]) == 0)
+        self.pool_demand += weight * demand * pooled[node]
+        lp.add(self.pool, shed[pooled], weight)
+        alone = loaded & (count == 1)[node]
+        lp.add(self.sums[:, None], shed[node[alone]], weight * self.per_unit[:, alone])
+        shared = (count > 1) & ~pooled
+        buses, rows = loaded & shared[node], _spread(shared, lp.rows(int(shared.sum()), 0, 0))
+        columns = lp.columns(int(buses.sum()), 0, demand[buses])
+        lp.add(rows[shared], shed[shared], -1)
+        lp.add(rows[node[buses]], columns)
+        lp.add(self.sums[:, None], columns, weight * self.per_unit[:, buses])
+
+    def _add_pool(self) -> None:
+        """Share out the shed of the large nodes.
+
+        Buses whose shed helps no cap become one, with the least of their weights in each sum.
+        """
+        buses = np.flatnonzero(self.pool_demand > 0)
+        weights = self.per_unit[:, buses]
+        idle = (weights >= 0).all(axis=0)
+        if idle.any():
+            weights[:, idle] = weights[:, idle].min(axis=1, keepdims=True)
+        kinds, kind = np.unique(weights, axis=1, return_inverse=True)
+        columns = self.lp.columns(
+            kinds.shape[1], 0, np.bincount(kind.ravel(), self.pool_demand[buses])
+        )
+        self.lp.add(self.pool, columns, -1)
+        self.lp.add(self.sums[:, None], columns, kinds)
+
+
+def _spread(mask: Bools, positions: Ints) -> Ints:
+    """The positions at the mask's true places, and -1 elsewhere."""
+    spread = np.full(len(mask), -1)
+    spread[mask] = positions
+    return spread

@@ -1,0 +1,58 @@
+"""Adding detail where a plan shows the relaxation to be too hopeful."""
+
+import numpy as np
+
+from wfequity.network import Bools, Floats, Network
+from wfequity.solution import Plan
+from wfequity.solvers.refine.detail import Detail
+from wfequity.solvers.refine.graphs import components, sink_side
+
+SMALL_REGION = 30
+"""All lines inside a starved region of up to this many buses are kept, not just those into it."""
+WHOLE_DAY_BRANCHES = 60
+"""A grid with no more branches than this gets its angle law back all at once."""
+MAX_HOPS = 16
+
+
+def starved(net: Network, energized: Bools, demand_mw: Floats) -> Bools:
+    """The buses that get some power but, even with no angle law, cannot all get enough."""
+    count, supply = net.n_buses, net.supply_limits_mw[1]
+    buses, start, end = np.arange(count), net.from_bus[energized], net.to_bus[energized]
+    rating = net.capacity_pu[energized] * net.base_mva
+    tails = np.concatenate([start, end, np.full(count, count), buses])
+    heads = np.concatenate([end, start, buses, np.full(count, count + 1)])
+    total = demand_mw.sum() + 1
+    capacity = np.concatenate([rating, rating, supply, demand_mw]).clip(0, total) * (1e8 / total)
+    inside = sink_side(count + 2, tails, heads, capacity, source=count, sink=count + 1)[:count]
+    island = components(net, energized)
+    return inside & (np.bincount(island, supply) > 0)[island]
+
+
+def sharpen(detail: Detail, plan: Plan, *, thorough: bool = False) -> bool:
+    """Keep the bottlenecks that a plan runs into, and follow their hours. False if none is new."""
+    inst, net, size = detail.instance, detail.instance.network, detail.size
+    for day, energized in enumerate(plan.energized):
+        if not detail.is_news(day, energized) and not thorough:
+            continue
+        short = starved(net, energized, inst.demand_mw[inst.hour_day == day].max(axis=0))
+        within = short[net.from_bus] & short[net.to_bus]
+        region = components(net, within & energized)
+        small = thorough | (np.bincount(region) <= SMALL_REGION)[region[net.from_bus]]
+        detail.kept[day] |= (short[net.from_bus] != short[net.to_bus]) | (within & small)
+        detail.hourly[day] |= short
+    return detail.size > size
+
+
+def restore_law(detail: Detail, day: int, congested: Bools) -> None:
+    """Put the angle law back on ever larger loops around the congested lines, then on all."""
+    net = detail.instance.network
+    if net.n_branches > WHOLE_DAY_BRANCHES and congested.any():
+        lines = congested
+        for hops in range(1, MAX_HOPS + 1):
+            near = np.zeros(net.n_buses, dtype=bool)
+            near[net.from_bus[lines]] = near[net.to_bus[lines]] = True
+            lines = near[net.from_bus] | near[net.to_bus]
+            if hops >= 2 and (lines & ~detail.law[day]).sum() > detail.law[day].sum() / 2:
+                detail.restore(day, lines)
+                return
+    detail.restore(day, np.ones(net.n_branches, dtype=bool))
