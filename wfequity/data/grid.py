@@ -17,8 +17,8 @@ from wfequity.network import Floats, Ints, Network
 FROM_NETWORK = "network"
 """In place of a file of lengths or coordinates: take them from the pandapower net."""
 
-MAX_LATITUDE = 85.0
-"""Web Mercator ends here, so a larger latitude is taken for a longitude."""
+LATITUDES = (-60.0, 85.0)
+"""No grid lies outside these, so any other latitude is taken for a longitude."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,8 +102,8 @@ def read_grid(inputs: Inputs, network: Any, coordinates: Any, use_pmin: bool = F
 def read_lat_lng(table: Table) -> Floats:
     lat, lng = table.numbers("lat", -180, 180), table.numbers("lng", -180, 180)
     table.refuse(
-        np.abs(lat) > MAX_LATITUDE,
-        lambda k: f"lat {lat[k]:g} is beyond {MAX_LATITUDE:g} degrees; are lat and lng swapped?",
+        (lat < LATITUDES[0]) | (lat > LATITUDES[1]),
+        lambda k: f"lat {lat[k]:g} is not the latitude of any grid; are lat and lng swapped?",
     )
     return np.c_[lat, lng]
 

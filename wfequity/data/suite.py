@@ -17,33 +17,21 @@ def load(source: str | Path) -> Instance:
 
     A recipe is built on first use, from files that may have to be downloaded.
     """
-    path = Path(source)
-    if isinstance(source, str) and source in _present():
-        own = instance_folder(source)
-        if (path / SETTINGS_FILE).is_file() and not path.samefile(own):
-            message = f"loading the suite's {source}; for the folder here, write ./{source}"
-            warnings.warn(message, InputWarning, stacklevel=2)
-        path = own
-    if path.is_dir():
-        return read_instance(path / SETTINGS_FILE)
-    if path.suffix.lower() == ".toml":
-        return read_instance(path)
-    hint = suggest(str(source), names())
-    raise InputError(f"{quote(source, 200)} is neither a folder nor a suite instance; {hint}")
+    return read_instance(_settings_file(source))
 
 
 def names(tier: str | None = None) -> list[str]:
     """The suite's instances, by tier and then by name. Nothing is built or downloaded."""
     if tier is not None and tier not in TIERS:
         raise InputError(f"unknown tier {quote(tier)}; {suggest(tier, TIERS)}")
-    tiers = {name: settings(name)["tier"] for name in _present()}
+    tiers = {name: settings(instance_folder(name))["tier"] for name in _present()}
     chosen = [name for name in tiers if tier in (None, tiers[name])]
     return sorted(chosen, key=lambda name: (TIERS.index(tiers[name]), name))
 
 
-def settings(name: str) -> Settings:
-    """The checked instance.toml of a suite instance."""
-    path = instance_folder(name) / SETTINGS_FILE
+def settings(source: str | Path) -> Settings:
+    """The checked instance.toml of whatever `load` takes, without reading the files it names."""
+    path = _settings_file(source)
     return check_settings(path, read_toml(path))
 
 
@@ -53,6 +41,22 @@ def instance_folder(name: str) -> Path:
 
 def expected_folder(name: str) -> Path:
     return _root() / "expected" / name
+
+
+def _settings_file(source: str | Path) -> Path:
+    path = Path(source)
+    if isinstance(source, str) and source in _present():
+        own = instance_folder(source)
+        if (path / SETTINGS_FILE).is_file() and not path.samefile(own):
+            message = f"loading the suite's {source}; for the folder here, write ./{source}"
+            warnings.warn(message, InputWarning, stacklevel=3)
+        path = own
+    if path.is_dir():
+        return path / SETTINGS_FILE
+    if path.suffix.lower() == ".toml":
+        return path
+    hint = suggest(str(source), names())
+    raise InputError(f"{quote(source, 200)} is neither a folder nor a suite instance; {hint}")
 
 
 def _present() -> set[str]:

@@ -1,0 +1,29 @@
+"""BibTeX for the package, the paper and the data that an instance uses."""
+
+import re
+import warnings
+from collections.abc import Iterable
+from pathlib import Path
+
+from wfequity.data.text import quote
+from wfequity.errors import InputWarning
+from wfequity.versions import SUITE_VERSION, __version__
+
+ALWAYS = ("wfequity", "pollack2024")
+
+
+def entries() -> dict[str, str]:
+    """Every entry, by the key that an instance lists under `sources`."""
+    text = Path(__file__).with_name("citations.bib").read_text("utf-8")
+    text = text.replace("<version>", __version__).replace("<suite>", SUITE_VERSION)
+    return {found[1]: found[0] for found in re.finditer(r"^@\w+\{(\w+),.*?^\}", text, re.M | re.S)}
+
+
+def bibtex(sources: Iterable[str] = ()) -> str:
+    """The entries of the package and the paper, then those of `sources`."""
+    known, keys = entries(), dict.fromkeys([*ALWAYS, *sources])
+    for key in keys:
+        if key not in known:
+            message = f"no citation is known for the source {quote(key)}; add it by hand"
+            warnings.warn(message, InputWarning, stacklevel=2)
+    return "\n\n".join(known[key] for key in keys if key in known)
