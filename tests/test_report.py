@@ -128,7 +128,7 @@ def test_figures_show_the_numbers_with_units(curse):
     assert list(left.lines[1].get_ydata()) == pytest.approx([78.95, 0], abs=0.01)
     assert "%" in left.get_ylabel() and "dollars" in left.get_xlabel()
     (plan,) = maps.plan_map(curse, [("M1", 40)]).axes
-    assert [len(lines.get_segments()) for lines in plan.collections[:4]] == [5, 2, 0, 2]
+    assert [np.isnan(line.get_xdata()).sum() for line in plan.lines] == [5, 2, 0, 2]
     with pytest.raises(Missing, match=r"no solution of M4 at \$80M"):
         maps.plan_map(curse, [("M4", 80)])
 
@@ -266,22 +266,19 @@ def paper_study(curse, gap):
 
 
 def test_the_papers_own_figures_bear_out_its_claims(curse):
-    table = claims.claims_table(paper_study(curse, 0.001))
-    table = table[~table.index.get_level_values("claim").str.contains("indices")]
-    assert len(table) == 9 and set(table.verdict) == {claims.HOLDS}
-    assert list(table.ours) == pytest.approx(list(table.paper), abs=0.1)
+    found = [f for f in claims.findings(paper_study(curse, 0.001)) if "indices" not in f.claim]
+    assert [finding.verdict for finding in found] == [claims.HOLDS] * 9
+    assert [f.ours for f in found] == pytest.approx([f.paper for f in found], abs=0.1)
 
 
 def test_verdicts_respect_the_gaps(curse):
-    loose = claims.claims_table(paper_study(curse, 0.3)).verdict
-    assert loose.iloc[1] == loose.iloc[-1] == claims.UNDECIDED
+    loose = claims.findings(paper_study(curse, 0.3))
+    assert loose[1].verdict == loose[-1].verdict == claims.UNDECIDED
     study = paper_study(curse, 0.001)
     study.cell("M1", 1000).groups["overall"]["shed_pct"] = 0.61
-    cut = claims.claims_table(study).iloc[1]
+    cut = claims.findings(study)[1]
     assert (cut.ours, cut.verdict) == (pytest.approx(50), claims.FAILS)
     assert (cut.low, cut.high) == pytest.approx((100 - 50 / 0.999, 100 - 50 * 0.999))
     unsolved = replace(study.results[1], status=Status.UNKNOWN, groups={})
     with pytest.raises(Missing, match=r"M2 at \$250M"):
-        claims.claims_table(
-            replace(study, results=[study.results[0], unsolved, *study.results[2:]])
-        )
+        claims.findings(replace(study, results=[study.results[0], unsolved, *study.results[2:]]))

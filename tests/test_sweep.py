@@ -3,6 +3,7 @@
 import csv
 import errno
 import json
+import socket
 import subprocess
 import sys
 import time
@@ -260,3 +261,14 @@ def test_dask_survives_the_death_of_a_worker(tmp_path):
     for result in results[::3]:
         alone = wfequity.solve(instance, result.model, result.budget_musd)
         assert result.objective == pytest.approx(alone.objective, abs=1e-5)
+
+
+def test_a_scheduler_that_does_not_answer_is_bad_input(tmp_path, monkeypatch):
+    pytest.importorskip("distributed")
+    monkeypatch.setattr(pools, "CONNECT_SECONDS", 0.2)
+    with socket.socket() as silent:
+        silent.bind(("127.0.0.1", 0))
+        for scheme in "tcp", "nonsense":
+            address = f"{scheme}://127.0.0.1:{silent.getsockname()[1]}"
+            with pytest.raises(InputError, match="no Dask scheduler answers"):
+                sweep("curse", tmp_path, scheduler=address)

@@ -46,8 +46,8 @@ def sweep_command(
         results = sweep(
             instance,
             out,
-            models=None if models is None else _items(models),
-            budgets=None if budgets is None else list(map(_budget, _items(budgets))),
+            models=None if models is None else comma_list(models),
+            budgets=None if budgets is None else list(map(parse_budget, comma_list(budgets))),
             jobs=jobs,
             scheduler=scheduler,
             method=method,
@@ -82,12 +82,15 @@ def sweep_command(
         raise typer.Exit(3)
 
 
-def _items(text: str) -> list[str]:
+def comma_list(text: str) -> list[str]:
     return [item.strip() for item in text.split(",") if item.strip()]
 
 
-def _budget(text: str) -> float:
+def parse_budget(text: str) -> float:
     try:
         return float(text)
     except ValueError:
         raise InputError(f"--budgets: {text!r} is not a number of millions of dollars") from None
+
+
+_items, _budget = comma_list, parse_budget

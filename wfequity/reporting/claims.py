@@ -9,8 +9,6 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-import pandas as pd
-
 from wfequity.reporting.census import coverage_table
 from wfequity.reporting.study import Missing, Study, figure, money
 from wfequity.solution import Result, Status
@@ -54,13 +52,11 @@ class Finding:
         return FAILS if self.high < self.least or self.low > self.most else UNDECIDED
 
 
-def claims_table(study: Study) -> pd.DataFrame:
-    """A row for each test of a claim. The study needs the paper's groups, models and budgets."""
+def findings(study: Study) -> list[Finding]:
+    """Each test of a claim. The study needs the paper's groups, models and budgets."""
     if GROUP not in study.groups:
         raise Missing(f"the instance has no group named {GROUP}")
-    findings = [_twice(study), _cut(study), *_indices(study), *_policies(study), *_equity(study)]
-    rows = [{**vars(finding), "verdict": finding.verdict} for finding in findings]
-    return pd.DataFrame(rows).set_index(["claim", "measure"])
+    return [_twice(study), _cut(study), *_indices(study), *_policies(study), *_equity(study)]
 
 
 def _twice(study: Study) -> Finding:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
-from matplotlib.colors import Normalize
+from matplotlib.colors import Normalize, to_rgba
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
@@ -18,13 +18,9 @@ from wfequity.reporting.census import LOW_INCOME
 from wfequity.reporting.study import Missing, Study, cell_name
 from wfequity.reporting.style import plain
 
+_MANY = 500
 _RAMP = "viridis_r"
-_BUBBLE: dict[str, Any] = {
-    "facecolors": "none",
-    "edgecolors": style.RED,
-    "linewidths": 0.8,
-    "zorder": 4,
-}
+_WASH = to_rgba(style.RED, 0.25)
 
 
 class _Canvas:
@@ -54,6 +50,8 @@ class _Canvas:
         for ax, (title, draw) in zip(axes, drawings, strict=True):
             self.branches(ax, np.ones(len(self.lines), bool), 0.35, color=style.PALE, zorder=1)
             draw(ax)
+            for drawn in ax.collections:  # thousands of shapes make a PDF slow to write and open
+                drawn.set(rasterized=len(self.buses) > _MANY, in_layout=False)
             ax.update_datalim([low - margin, high + margin])
             ax.set_aspect(1 / max(np.cos(np.radians(low[1] + high[1]) / 2), 0.1), "datalim")
             ax.set(title=plain(title), xlabel="Longitude (degrees)", ylabel="Latitude (degrees)")
@@ -63,15 +61,19 @@ class _Canvas:
             ax.grid(False)
         return fig
 
-    def branches(self, ax: Axes, which: Any, width: float, **look: Any) -> LineCollection:
-        drawn = LineCollection(list(self.lines[which]), linewidths=width * self.scale, **look)
-        ax.add_collection(drawn)
-        return drawn
+    def branches(self, ax: Axes, which: Bools, width: float, **look: Any) -> None:
+        """Lines of one look, as one broken path: that draws far faster than a path for each."""
+        breaks = np.full((which.sum(), 1, 2), np.nan)
+        x, y = np.hstack([self.lines[which], breaks]).reshape(-1, 2).T
+        ax.plot(x, y, linewidth=width * self.scale, **look)
 
     def shade_lines(self, ax: Axes, values: Floats, unit: str) -> None:
         order = np.argsort(values)[np.sort(values) > 0]
         norm, extend = _scale(values[order])
-        drawn = self.branches(ax, order, 0.8, array=values[order], cmap=_RAMP, norm=norm)
+        drawn = LineCollection(
+            list(self.lines[order]), array=values[order], cmap=_RAMP, norm=norm, lw=0.8 * self.scale
+        )
+        ax.add_collection(drawn, autolim=False)
         ax.figure.colorbar(drawn, label=unit, shrink=0.8, extend=extend)
 
     def shade_points(
@@ -95,7 +97,7 @@ class _Canvas:
         self.shade_points(ax, self.places, percent, f"% of the {self.unit}'s people", ramp)
 
     def mark_people(self, ax: Axes, marked: Bools) -> None:
-        for which, colour in (~marked, "#AAAAAA"), (marked, style.BLUE):
+        for which, colour in (~marked, "#999999"), (marked, style.BLUE):
             ax.scatter(
                 self.places[which, 0],
                 self.places[which, 1],
@@ -108,18 +110,26 @@ class _Canvas:
     def bubbles(self, ax: Axes, shed_mwh: Floats, largest_mwh: float) -> None:
         shed = shed_mwh > 0
         x, y = self.buses[shed].T
-        ax.scatter(x, y, s=self._area(shed_mwh[shed], largest_mwh), **_BUBBLE)
+        ax.scatter(
+            x,
+            y,
+            s=self._area(shed_mwh[shed], largest_mwh),
+            fc=_WASH,
+            ec=style.RED,
+            lw=0.4,
+            zorder=2,
+        )
 
     def bubble_key(self, largest_mwh: float) -> list[tuple[Line2D, str]]:
         if not largest_mwh > 0:
             return []
         mwh = float(f"{largest_mwh / 3:.1g}")
         size = np.sqrt(self._area(mwh, largest_mwh))
-        ring = Line2D([], [], ls="", marker="o", mfc="none", color=style.RED, ms=size)
+        ring = Line2D([], [], ls="", marker="o", mfc=_WASH, color=style.RED, ms=size)
         return [(ring, f"{mwh:,.10g} MWh shed at a bus (by area)")]
 
     def _area(self, mwh: Any, largest_mwh: float) -> Any:
-        return 300 * self.scale * mwh / largest_mwh
+        return 600 * self.scale * mwh / largest_mwh
 
 
 def grid_map(study: Study) -> Figure:
@@ -171,7 +181,7 @@ def shed_map(study: Study, group: str | None = None) -> Figure:
     fig.suptitle(plain(f"Shed under {cell_name(study.baseline)}"))
     entries = canvas.bubble_key(shed.max())
     if canvas.instance.tracts:
-        for colour, label in (style.BLUE, "tract flagged by the index"), ("#AAAAAA", "other tract"):
+        for colour, label in (style.BLUE, "tract flagged by the index"), ("#999999", "other tract"):
             entries.append((Line2D([], [], ls="", marker="o", color=colour, ms=4), label))
     if entries:
         style.legend(fig, entries)
@@ -214,5 +224,5 @@ def plan_map(study: Study, cells: Sequence[tuple[str, float]] | None = None) -> 
 def _scale(values: Floats) -> tuple[Normalize, str]:
     """From 0 to the greatest value; among many, a few outliers go past the end of the scale."""
     greatest = values.max(initial=0.0)
-    top = np.percentile(values, 99) if len(values) > 200 else greatest
+    top = np.percentile(values, 99) if len(values) > _MANY else greatest
     return Normalize(0, top or greatest or 1), "max" if 0 < top < greatest else "neither"

@@ -85,8 +85,8 @@ def save_figure(figure: Figure, path: Path) -> bytes:
         layout.execute(figure)
         figure.set_layout_engine(None)
     content, kind = io.BytesIO(), path.suffix.removeprefix(".")
-    undated = {"CreationDate": None} if kind == "pdf" else {"Software": None}
-    figure.savefig(content, format=kind, dpi=DPI, metadata=undated)
+    dpi, undated = (2 * DPI, "CreationDate") if kind == "pdf" else (DPI, "Software")
+    figure.savefig(content, format=kind, dpi=dpi, metadata={undated: None})
     with replacing(path) as scratch:
         scratch.write_bytes(content.getvalue())
     return content.getvalue()

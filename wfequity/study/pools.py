@@ -99,9 +99,11 @@ class DaskPool:
     def __init__(self, address: str, jobs: int | None) -> None:
         try:
             from distributed import Client
+            from distributed.comm import get_address_host_port
         except ImportError:
             raise InputError("a scheduler needs Dask: install wfequity[dask]") from None
         try:
+            get_address_host_port(address)  # Client hangs on an address that it cannot parse
             self._client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError) as error:
             raise InputError(f"no Dask scheduler answers at {address!r}: {error}") from None
