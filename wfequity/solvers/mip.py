@@ -56,16 +56,13 @@ class Mip:
         watcher: Watcher,
         *,
         cutoff: float = math.inf,
-        first: bool = False,
     ) -> Outcome:
         """Solve to a gap, within the time left, and return the values of `wanted`.
 
-        Only solutions below `cutoff` are sought, and the bound is at most `cutoff`. With
-        `first`, SCIP stops at the first that it finds.
+        Only solutions below `cutoff` are sought, and the bound is at most `cutoff`.
         """
         self.monitor.check_time()
         self.monitor.counts["mips"] += 1
-        self.scip.setParam("limits/bestsol", 1 if first else -1)
         run = self._run_highs if self.settings.solver == "highs" else self._run_scip
         with self.monitor.phase("mip"):
             outcome = run(wanted, gap, watcher, cutoff)
@@ -85,7 +82,7 @@ class Mip:
         stop = {
             "timelimit": Stop.TIME_LIMIT,
             "userinterrupt": Stop.INTERRUPTED,
-            **dict.fromkeys(("optimal", "gaplimit", "bestsollimit", "infeasible"), Stop.PROVEN),
+            **dict.fromkeys(("optimal", "gaplimit", "infeasible"), Stop.PROVEN),
         }.get(status, Stop.STALLED)
         bound = math.inf if status == "infeasible" else _finite(scip.getDualbound())
         solutions = [

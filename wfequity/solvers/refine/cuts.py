@@ -1,163 +1,150 @@
-"""Two families of cuts that tighten the relaxation's LP, on a day's mean flows.
+"""Connectivity cuts, which stand in for the flows of the transport network.
 
-An arc is a line in one direction, and its x is 1 if the line's mean flow runs that way. The two x
-of a line add up to at most its switch, which makes the cuts much stronger than the switch would.
-S is a set of nodes, and G(S) its supply plus the capacity of the fixed lines into it.
+Take nodes T and, for a load level, a set S around them. Let N be the demand of T in S, less the
+supply of S and the capacity of the fixed lines into it. Over the switched lines into S,
 
-A *demand cut* has a part T of S, and N = demand(T) - G(S). Over the switched arcs into S,
+    shed(T) + sum of min(N, capacity) x switch >= N.
 
-    shed(T) + sum of min(N, capacity) x >= N.
-
-A *supply cut* has an arc a that leaves S, and N = capacity(a) - G(S). Over the other lines,
-
-    G(S) x(a) - flow(a) + sum of min(N, capacity) x >= 0.
+A cut is the mean of these over the day's levels, each with its own S, leaving out those with no
+N. By the max-flow min-cut theorem the cuts describe the transport network exactly.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
 
 import numpy as np
 
 from wfequity.network import Bools, Floats, Ints
-from wfequity.solvers.program import Program
-from wfequity.solvers.refine.graphs import sink_side
+from wfequity.solvers.refine.graphs import labels, sink_side
 from wfequity.solvers.refine.relaxation import Day
 
 Cut = tuple[Ints, Floats, float]
 """Columns, their coefficients and a lower limit."""
 
-VIOLATION = 2e-3
-"""The least violation worth a cut, as a fraction of its N or its flow."""
+Memory = dict[bytes, tuple[Ints, Ints, Bools]]
+"""A day's cuts by bus, so that they outlive a change of detail: T, any S, and each level's S."""
+
 UNIT = 10**5
 """Maximum flows are found in integers."""
 
 
-@dataclass
-class Memory:
-    """A day's cuts by the buses of their sets, so that they outlive a change of detail."""
-
-    demand: list[tuple[Ints, Ints]] = field(default_factory=list)
-    supply: list[tuple[Ints, int, int]] = field(default_factory=list)
-
-
 class Separator:
-    """Finds one day's violated cuts. It adds the x variables to the program."""
+    """Finds one day's cuts."""
 
-    def __init__(self, lp: Program, day: Day, memory: Memory) -> None:
-        self.day, self.memory = day, memory
-        self.root = int((day.supply - day.demand).argmax())
-        x, count = np.tile(day.switch, 2), len(day.switch)
-        # No S holds the root, so a line at the root needs no direction of its own.
-        inner = np.flatnonzero(
-            (day.switch >= 0) & (day.tail != self.root) & (day.head != self.root)
-        )
-        rows = lp.rows(len(inner), high=0)
-        lp.add(rows, day.switch[inner], -1)
-        for arcs in (inner, inner + count):
-            x[arcs] = lp.columns(len(inner), 0, 1)
-            lp.add(rows, x[arcs])
-        self.tail, self.head, self.x = (
-            np.append(day.tail, day.head),
-            np.append(day.head, day.tail),
-            x,
-        )
-        self.line, self.flow, self.capacity = (
-            np.tile(each, 2) for each in (day.line, day.flow, day.capacity)
-        )
-        self.sign = np.repeat([1, -1], count)
+    def __init__(self, day: Day, memory: Memory) -> None:
+        self.day, self.memory, self.count = day, memory, len(day.supply)
+        self.fixed = day.switch < 0
+        self.mean = day.weight @ day.demand
+        firm = labels(self.count, day.tail[self.fixed], day.head[self.fixed])
+        self.needy = (self.mean > 0) & (np.bincount(firm, day.demand.max(axis=0) - day.supply) > 0)[
+            firm
+        ]
 
-    def recall(self) -> Iterator[Cut]:
-        """The cuts that were found at a coarser level of detail."""
-        for buses, part in self.memory.demand:
-            if cut := self._demand_cut(self._nodes(buses), np.unique(self.day.node[part])):
+    def first_cuts(self) -> Iterator[Cut]:
+        """A cut around each node, and those that were found at a coarser level of detail."""
+        day = self.day
+        for node in np.flatnonzero(day.demand.max(axis=0) > day.supply):
+            alone = np.arange(self.count) == node
+            if (cut := self._cut(alone, alone[None]))[2] > 0:
                 yield cut
-        for buses, line, sign in self.memory.supply:
-            for arc in np.flatnonzero((self.line == line) & (self.sign == sign)):
-                if cut := self._supply_cut(self._nodes(buses), arc):
-                    yield cut
+        for part, around, by_level in self.memory.values():
+            if len(by_level) in (1, len(day.weight)):
+                inside = np.zeros((len(by_level), self.count), dtype=bool)
+                inside[:, day.node[around]] = by_level
+                yield self._cut(np.bincount(day.node[part], minlength=self.count) > 0, inside)
 
-    def separate(self, values: Floats) -> Iterator[Cut]:
-        """At most one violated cut for each node that imports and each arc that carries power."""
-        usage = np.where(self.x >= 0, values[self.x], 1.0).clip(0, 1)
-        yield from self._separate_demand(values, usage)
-        yield from self._separate_supply(values, usage)
+    def separate(self, values: Floats, tolerance: float, *, fractional: bool) -> list[Cut]:
+        """Cuts that `values` miss by more than a fraction `tolerance` of their limits."""
+        day = self.day
+        usage, shed = np.where(self.fixed, 1.0, values[day.switch]).clip(0, 1), values[day.shed]
+        found = {}
+        sets = self._starved_sets(usage, shed)
+        for part, inside in [*sets, *(self._bottlenecks(usage, shed) if fractional else ())]:
+            columns, coefficients, limit = cut = self._cut(part, inside)
+            if coefficients @ values[columns] < limit * (1 - tolerance) - 1e-6:
+                around = np.flatnonzero(inside.any(axis=0)[day.node])
+                entry = (np.flatnonzero(part[day.node]), around, inside[:, day.node[around]])
+                key = b"".join(array.tobytes() for array in entry)
+                self.memory[key], found[key] = entry, cut
+        return list(found.values())
 
-    def _separate_demand(self, values: Floats, usage: Floats) -> Iterator[Cut]:
-        day, seen = self.day, set()
-        shed = values[day.shed]
-        imports = day.demand - shed - day.supply > VIOLATION * day.demand + 1e-7
-        imports[self.root] = False
-        for node in np.flatnonzero(imports):
-            inside = np.arange(len(shed)) == node
-            part = self._worst_part(inside, shed, usage)
-            if part is None:
-                inside = self._bottleneck(node, day.demand[node], usage, 1.0)
-                part = None if inside.tobytes() in seen else self._worst_part(inside, shed, usage)
-                seen.add(inside.tobytes())
-            if part is not None and (cut := self._demand_cut(inside, part)):
-                buses = np.flatnonzero(np.isin(day.node, part))
-                self.memory.demand.append((np.flatnonzero(inside[day.node]), buses))
-                yield cut
+    def _cut(self, part: Bools, inside: Bools) -> Cut:
+        """The cut of T = `part`. `inside` has a row for each level's S, or one row for all."""
+        day, near = self.day, inside.any(axis=0)
+        lines, nodes = np.flatnonzero(near[day.tail] | near[day.head]), np.flatnonzero(near)
+        crossing = (inside[:, day.tail[lines]] != inside[:, day.head[lines]]) * day.capacity[lines]
+        lack = day.demand[:, nodes] * part[nodes] - day.supply[nodes]
+        fixed = self.fixed[lines]
+        need = ((lack * inside[:, nodes]).sum(axis=1) - crossing[:, fixed].sum(axis=1)).clip(min=0)
+        reach = day.weight @ np.minimum(crossing, need[:, None]) * ~fixed
+        columns = np.append(day.shed[part], day.switch[lines[reach > 0]])
+        return columns, np.append(np.ones(part.sum()), reach[reach > 0]), float(day.weight @ need)
 
-    def _separate_supply(self, values: Floats, usage: Floats) -> Iterator[Cut]:
-        flow = self.sign * values[self.flow]
-        for arc in np.flatnonzero((flow > 1e-4) & (usage < 1 - 1e-6) & (self.tail != self.root)):
-            others = usage * (self.line != self.line[arc])
-            alone = np.arange(len(self.day.demand)) == self.tail[arc]
-            wider = self._bottleneck(self.tail[arc], self.capacity[arc], others, usage[arc])
-            for inside in (alone, wider):
-                cut = self._supply_cut(inside, arc)
-                if cut and cut[1] @ values[cut[0]] < -VIOLATION * flow[arc]:
-                    buses = np.flatnonzero(inside[self.day.node])
-                    self.memory.supply.append((buses, self.line[arc], self.sign[arc]))
-                    yield cut
-                    break
-
-    def _nodes(self, buses: Ints) -> Bools:
-        return np.bincount(self.day.node[buses], minlength=len(self.day.demand)) > 0
-
-    def _bottleneck(self, node: int, most: float, usage: Floats, firm_weight: float) -> Bools:
-        """The set around a node with the least capacity into it, each counted up to `most`."""
+    def _starved_sets(self, usage: Floats, shed: Floats) -> Iterator[tuple[Bools, Bools]]:
+        """The minimum cuts of each level, for all nodes and for those that claim to be served."""
         day, live = self.day, usage > 1e-6
+        tail, head = day.tail[live], day.head[live]
+        linked = np.bincount(np.append(tail, head), minlength=self.count) > 0
+        parts = [linked, linked & (shed < self.mean * (1 - 1e-6)), linked & (shed < 1e-6)]
+        for part in {each.tobytes(): each for each in parts}.values():
+            inside = self._min_cuts(live, usage, day.demand * part, linked)
+            near = inside.any(axis=0)
+            region = labels(self.count, *(ends[near[tail] & near[head]] for ends in (tail, head)))
+            for label in np.unique(region[near]):
+                yield part & (region == label), inside & (region == label)
+
+    def _min_cuts(self, live: Bools, usage: Floats, demand: Floats, linked: Bools) -> Bools:
+        """Level x node: what cannot get its demand. The levels are copies in one maximum flow."""
+        day, nodes, levels = self.day, np.flatnonzero(linked), len(demand)
+        inside = np.zeros(demand.shape, dtype=bool)
+        if not len(nodes):
+            return inside
+        local, size = np.cumsum(linked) - 1, len(nodes)
+        shift, source, sink = np.arange(levels)[:, None] * size, levels * size, levels * size + 1
+        tail, head = ((local[ends[live]] + shift).ravel() for ends in (day.tail, day.head))
+        every, carried = np.arange(source), np.tile((day.capacity * usage)[live], 2 * levels)
+        tails = np.concatenate([tail, head, np.full(source, source), every])
+        heads = np.concatenate([head, tail, every, np.full(source, sink)])
+        capacity = np.concatenate(
+            [carried, np.tile(day.supply[nodes], levels), demand[:, nodes].ravel()]
+        )
+        total = demand.sum(axis=1).max() + 1
+        side = sink_side(
+            sink + 1,
+            tails,
+            heads,
+            capacity.clip(max=total) * (5e7 / total),
+            source=source,
+            sink=sink,
+        )
+        inside[:, nodes] = side[:source].reshape(levels, size)
+        return inside
+
+    def _bottlenecks(self, usage: Floats, shed: Floats) -> Iterator[tuple[Bools, Bools]]:
+        """Around each served node, the set with the least capacity, counted up to its demand."""
+        day, live, seen = self.day, usage > 1e-6, set()
         sources = np.flatnonzero(day.supply > 0)
-        tails = np.append(self.tail[live], np.full(len(sources), self.root))
-        heads = np.append(self.head[live], sources)
-        weight = np.append(
-            np.where(self.x >= 0, usage, firm_weight)[live], np.full(len(sources), firm_weight)
-        )
-        capacity = np.append(self.capacity[live], day.supply[sources]).clip(max=most) / most
-        return sink_side(
-            len(day.demand), tails, heads, capacity * weight * UNIT, source=self.root, sink=node
-        )
+        tails = np.concatenate([day.tail[live], day.head[live], np.full(len(sources), self.count)])
+        heads = np.concatenate([day.head[live], day.tail[live], sources])
+        capacity = np.append(np.tile(day.capacity[live], 2), day.supply[sources])
+        weight = np.append(np.tile(usage[live], 2), np.ones(len(sources))) * UNIT
+        for node in np.flatnonzero(self.needy & (shed < self.mean * (1 - 1e-3))):
+            scaled = (capacity / self.mean[node]).clip(max=1) * weight
+            inside = sink_side(self.count + 1, tails, heads, scaled, source=self.count, sink=node)[
+                :-1
+            ]
+            if inside.tobytes() not in seen and (inside & (self.mean > 0)).any():
+                seen.add(inside.tobytes())
+                yield self._worst_part(inside, shed, usage), inside[None]
 
-    def _boundary(self, inside: Bools) -> tuple[Ints, float]:
-        """The switched arcs into S, and G(S)."""
-        entering = inside[self.head] & ~inside[self.tail]
-        firm = self.day.supply[inside].sum() + self.capacity[entering & (self.x < 0)].sum()
-        return np.flatnonzero(entering & (self.x >= 0)), firm
-
-    def _worst_part(self, inside: Bools, shed: Floats, usage: Floats) -> Ints | None:
-        """The T, made of the best-served nodes of S, whose cut is most violated."""
-        demand, (arcs, firm) = self.day.demand, self._boundary(inside)
-        nodes = np.flatnonzero(inside & (demand > 0))
-        nodes = nodes[np.argsort(shed[nodes] / demand[nodes], kind="stable")]
-        need = np.cumsum(demand[nodes]) - firm
-        reach = np.minimum(need[:, None], self.capacity[arcs]) @ usage[arcs]
-        short = np.where(need > 1e-6, need - np.cumsum(shed[nodes]) - reach, -1.0)
-        best = int(short.argmax())
-        return nodes[: best + 1] if short[best] > VIOLATION * abs(need[best]) + 1e-7 else None
-
-    def _demand_cut(self, inside: Bools, part: Ints) -> Cut | None:
-        arcs, firm = self._boundary(inside)
-        if (need := self.day.demand[part].sum() - firm) <= 0:
-            return None
-        values = np.append(np.ones(len(part)), self.capacity[arcs].clip(max=need))
-        return np.append(self.day.shed[part], self.x[arcs]), values, float(need)
-
-    def _supply_cut(self, inside: Bools, arc: int) -> Cut | None:
-        arcs, firm = self._boundary(inside)
-        need, arcs = self.capacity[arc] - firm, arcs[self.line[arcs] != self.line[arc]]
-        if need <= 0 or inside[self.head[arc]] or not inside[self.tail[arc]] or self.x[arc] < 0:
-            return None
-        values = np.append([firm, -self.sign[arc]], self.capacity[arcs].clip(max=need))
-        return np.append([self.x[arc], self.flow[arc]], self.x[arcs]), values, 0.0
+    def _worst_part(self, inside: Bools, shed: Floats, usage: Floats) -> Bools:
+        """The T, made of the best-served nodes of S, whose cut is most violated at mean load."""
+        day = self.day
+        crossing = inside[day.tail] != inside[day.head]
+        firm = day.supply[inside].sum() + day.capacity[crossing & self.fixed].sum()
+        lines, nodes = crossing & ~self.fixed, np.flatnonzero(inside & (self.mean > 0))
+        nodes = nodes[np.argsort(shed[nodes] / self.mean[nodes], kind="stable")]
+        need = (np.cumsum(self.mean[nodes]) - firm).clip(min=0)
+        reach = np.minimum(need[:, None], day.capacity[lines]) @ usage[lines]
+        part = np.zeros_like(inside)
+        part[nodes[: (need - np.cumsum(shed[nodes]) - reach).argmax() + 1]] = True
+        return part

@@ -21,10 +21,10 @@ def risk_can_bind(inst: Instance) -> Bools:
 class Detail:
     """Any Detail gives a relaxation, and the full one gives the model itself.
 
-    Every day is modelled at its mean load. A line that is `kept` (day x branch) has its limits
-    and is not merged away; high-risk lines always are. A node with an `hourly` bus (day x bus)
-    must also balance at each of up to `level_count` load levels. A line under the `law` has its
-    angle law at those levels.
+    A line that is `kept` (day x branch) has its limits and is not merged away; high-risk lines
+    always are. Most nodes are held by cuts alone. One with an `hourly` bus (day x bus) has flows,
+    and balances at each of up to `level_count` load levels. A line under the `law` has its angle
+    law at those levels.
     """
 
     def __init__(self, instance: Instance) -> None:
@@ -44,14 +44,14 @@ class Detail:
         self._seen.add((day, np.packbits(energized).tobytes()))
         return len(self._seen) > count
 
-    def levels(self, day: int) -> list[Ints]:
-        """The hours of each load level of a day. Hours of equal demand are never parted."""
+    def levels(self, day: int, count: int) -> list[Ints]:
+        """The hours of each of up to `count` load levels. Hours of equal demand are never parted."""
         hours = np.flatnonzero(self.instance.hour_day == day)
         kind, load = self._kinds[day], self.instance.demand_mw[hours].sum(axis=1)
-        if kind.max() >= self.level_count:
+        if kind.max() >= count:
             # Bottlenecks bite at high load, so the levels are narrower there.
             depth = (load.max() - load) / (np.ptp(load) or 1.0)
-            kind = np.minimum(np.sqrt(depth) * self.level_count, self.level_count - 1).astype(int)
+            kind = np.minimum(np.sqrt(depth) * count, count - 1).astype(int)
         return [hours[kind == each] for each in np.unique(kind)]
 
     def split_levels(self) -> bool:
@@ -70,20 +70,12 @@ class Detail:
 
     def to_hints(self) -> dict[str, Any]:
         """The bottlenecks found, which other cells of the instance are likely to meet too."""
-        net, plain = self.instance.network, ~self.law.any(axis=1, keepdims=True)
-        return {
-            "kept": [net.branch_ids[on].tolist() for on in self.kept & ~self.instance.high & plain],
-            "hourly": [net.bus_ids[on].tolist() for on in self.hourly & plain],
-        }
+        found = self.kept & ~self.instance.high & ~self.law
+        return {"kept": [self.instance.network.branch_ids[lines].tolist() for lines in found]}
 
     def adopt(self, hints: Mapping[str, Any]) -> None:
-        net = self.instance.network
-        for key, marks, ids in (
-            ("kept", self.kept, net.branch_ids),
-            ("hourly", self.hourly, net.bus_ids),
-        ):
-            for day, chosen in zip(marks, hints.get(key, ()), strict=False):
-                day |= np.isin(ids, chosen)
+        for kept, ids in zip(self.kept, hints.get("kept", ()), strict=False):
+            kept |= np.isin(self.instance.network.branch_ids, ids)
 
     @cached_property
     def _kinds(self) -> list[Ints]:

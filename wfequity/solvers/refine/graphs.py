@@ -9,8 +9,12 @@ from wfequity.network import Bools, Floats, Ints, Network
 
 def components(net: Network, joined: Bools) -> Ints:
     """A label for each bus, equal for buses that the `joined` branches connect."""
-    ends = (net.from_bus[joined], net.to_bus[joined])
-    graph = sparse.coo_array((np.ones(len(ends[0])), ends), shape=(net.n_buses, net.n_buses))
+    return labels(net.n_buses, net.from_bus[joined], net.to_bus[joined])
+
+
+def labels(count: int, tails: Ints, heads: Ints) -> Ints:
+    """A label for each of `count` nodes, equal for nodes that the edges connect."""
+    graph = sparse.coo_array((np.ones(len(tails)), (tails, heads)), shape=(count, count))
     return connected_components(graph, directed=False)[1].astype(np.int64)
 
 

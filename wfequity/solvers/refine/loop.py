@@ -6,23 +6,23 @@ from collections.abc import Sequence
 import numpy as np
 import pyscipopt
 
-from wfequity.network import Bools
+from wfequity.network import Floats
 from wfequity.solution import Plan, Result, Stop
 from wfequity.solvers.dispatch import EXACT
 from wfequity.solvers.mip import Mip, Outcome
 from wfequity.solvers.refine.cuts import Memory
 from wfequity.solvers.refine.detail import Detail, risk_can_bind
+from wfequity.solvers.refine.lazy import LazyCuts
 from wfequity.solvers.refine.relaxation import Relaxation
 from wfequity.solvers.refine.root import Root
 from wfequity.solvers.refine.sharpen import restore_law, sharpen
 from wfequity.solvers.refine.switching import Switcher
 from wfequity.solvers.search import Search
 
-KERNEL = 40
-"""A scouting MIP may bury the lines that the LP uses, and this many that it nearly does."""
-SCOUTING_ROUNDS = 6
-IMPATIENT_PROOFS = 4
-"""This many attempts at a proof are given up for more scouting as soon as they find a plan."""
+DIVED_FROM = 500
+"""A grid with this many buses gets a first plan from the LP, before any MIP."""
+PROBED_FROM = 40
+"""With fewer lines to choose from than this, probing them costs more than it saves."""
 FEW_SWITCHES = 300
 """Where (6) can bind, a day with no more medium-risk lines keeps them all from the start."""
 
@@ -39,47 +39,35 @@ class Refine:
         self.inst = inst = search.cell.instance
         self.switcher = Switcher(search.dispatcher, search.monitor)
         self.detail = Detail(inst)
-        self.cuts = [Memory() for _ in inst.days]
-        self.kernel = np.zeros_like(inst.candidates)
+        self.cuts: list[Memory] = [{} for _ in inst.days]
         few = risk_can_bind(inst) & (inst.medium.sum(axis=1) <= FEW_SWITCHES)
         self.detail.kept[few] |= inst.medium[few]
         for result in earlier:
             if result.budget_musd == search.cell.budget_musd:
                 self.detail.adopt(result.hints)
-                self.kernel |= np.isin(inst.network.branch_ids, result.undergrounded)
 
     def close_stage(self) -> Stop:
         """Solve the search's current stage."""
         search = self.search
         # Lines are banned once no solution below the ceiling can bury them.
-        self.banned, self.ceiling = np.zeros_like(self.kernel), math.inf
+        self.banned, self.ceiling = np.zeros_like(self.inst.candidates), math.inf
         if search.best:
             self.switcher.helpful = self.inst.medium & ~search.best.plan.energized
             self._learn([search.best.plan])
         try:
-            scouted, proofs = False, 0
+            if self.inst.network.n_buses >= DIVED_FROM and not search.done:
+                self._dive()
             while not search.done:
-                root = self._relax(self.banned)
-                self._raise_bound(root.bound)
+                root = self._relax()
                 if search.done:
                     break
-                choices = root.relaxation.choices
-                wide = choices.sum() > 2 * KERNEL
-                if wide and not scouted:
-                    self.kernel |= root.likeliest(KERNEL)
-                    scouted = True
-                    if self._scout(choices & ~self.kernel) or search.done:
-                        continue
-                proofs += 1
-                impatient = wide and proofs <= IMPATIENT_PROOFS and search.best is not None
-                outcome = self._prove(root, impatient)
+                before = (search.value, self.detail.size, sum(map(len, self.cuts)))
+                outcome = self._solve(root)
                 if search.done:
                     break
-                scouted = not impatient
-                before = search.value
-                if self._use(root, outcome) or search.value < before or impatient:
-                    continue
-                if not self._escalate(root, outcome):
+                self._use(root, outcome.solutions)
+                stuck = before == (search.value, self.detail.size, sum(map(len, self.cuts)))
+                if stuck and not self._escalate(root, outcome):
                     break
         except Stopped as stopped:
             return stopped.args[0]
@@ -90,89 +78,79 @@ class Refine:
     def _raise_bound(self, bound: float) -> None:
         self.search.raise_bound(min(bound, self.ceiling))
 
-    def _relax(self, banned: Bools) -> Root:
+    def _relax(self, *, ban: bool = True) -> Root:
+        """The relaxation and its LP, without the burials that cannot reach the search's aim."""
+        search = self.search
         with self.monitor.phase("build"):
-            relaxation = Relaxation(self.search.cell, self.search.goals[-1], self.detail, banned)
+            relaxation = Relaxation(search.cell, search.goals[-1], self.detail, self.banned)
         with self.monitor.phase("cuts"):
-            return Root(relaxation, self.cuts, self.monitor)
+            root = Root(relaxation, self.cuts, self.monitor)
+            self._raise_bound(root.bound)
+            if ban and search.best and not search.done:
+                probe = relaxation.choices.sum() >= PROBED_FROM
+                self.banned |= root.ban_hopeless(search.aim, probe=probe)
+                self.ceiling = min(self.ceiling, search.aim)
+        return root
 
-    def _scout(self, outside: Bools) -> bool:
-        """Look for plans with small MIPs, which prove nothing. True if they added detail."""
-        size = self.detail.size
-        for _ in range(SCOUTING_ROUNDS):
-            root = self._relax(self.banned | outside)
-            if root.bound >= self.search.aim:
-                break
-            if not self._use(root, self._solve(root, self.search.value, proving=False)):
-                break
-        return self.detail.size > size
-
-    def _prove(self, root: Root, impatient: bool) -> Outcome:
-        """Show that nothing is below the search's aim, or find what is."""
-        if math.isfinite(aim := self.search.aim):
-            with self.monitor.phase("probing"):
-                self.banned |= root.ban_hopeless(aim, probe=root.relaxation.choices.sum() > KERNEL)
-            self.ceiling = min(self.ceiling, aim)
-        return self._solve(root, aim, proving=True, impatient=impatient)
-
-    def _solve(
-        self, root: Root, cutoff: float, *, proving: bool, impatient: bool = False
-    ) -> Outcome:
-        """The solutions hold the relaxation's objective and then its binaries."""
+    def _solve(self, root: Root) -> Outcome:
+        """Look for solutions below the search's aim. Each is its value and then its binaries."""
         search, relaxation = self.search, root.relaxation
 
         def watch(value: float, bound: float) -> None:
-            if proving and not search.stage and math.isfinite(bound):
-                self.monitor.report(bound=min(bound, cutoff, self.ceiling))
+            if not search.stage and math.isfinite(bound):
+                self.monitor.report(bound=min(bound, self.ceiling))
 
         with self.monitor.phase("build"):
             scip, variables = relaxation.lp.scip(relaxation.binaries)
-            _tune(scip, seeking=math.isinf(cutoff))
+            _tune(scip)
+            if search.settings.solver == "scip" and not self.detail.hourly.all():
+                watched = np.concatenate(
+                    [relaxation.binaries, *(day.shed for day in relaxation.days)]
+                )
+                LazyCuts(variables, watched, root.separate).attach(scip)
         wanted = [variables[column] for column in (relaxation.objective, *relaxation.binaries)]
         mip = Mip(scip, search.settings, self.monitor)
-        outcome = mip.solve(wanted, search.settings.gap / 5, watch, cutoff=cutoff, first=impatient)
-        if proving:
-            self._raise_bound(outcome.bound)
+        outcome = mip.solve(wanted, search.settings.gap / 2, watch, cutoff=search.aim)
+        self._raise_bound(outcome.bound)
         if outcome.stop is not Stop.PROVEN:
             for values in outcome.solutions[:1]:
                 search.offer(relaxation.plan(values[1:]))
             raise Stopped(outcome.stop)
         return outcome
 
-    def _use(self, root: Root, outcome: Outcome) -> bool:
-        """Learn from a MIP's solutions, and dispatch its best. True if they added detail.
+    def _dive(self) -> None:
+        """Get a first plan, and the bottlenecks near it, by rounding the LP."""
+        self._learn([Plan.burying(self.inst, np.zeros_like(self.banned))])
+        root = self._relax(ban=False)
+        with self.monitor.phase("cuts"):
+            values = None if self.search.done else root.dive(self.search.value)
+        if values is not None:
+            self._use(root, [values[[root.relaxation.objective, *root.relaxation.binaries]]])
 
-        A plan that added detail was overrated, and is dispatched only for want of any other.
-        """
+    def _use(self, root: Root, solutions: list[Floats]) -> None:
+        """Learn from solutions of the relaxation, and dispatch the first."""
         search, relaxation = self.search, root.relaxation
-        if not outcome.solutions:
-            return False
-        value, binaries = outcome.solutions[0][0], outcome.solutions[0][1:]
+        if not solutions:
+            return
+        value, binaries = solutions[0][0], solutions[0][1:]
         literal, weights = relaxation.plan(binaries), root.weights_at(binaries)
-        with self.monitor.phase("switching"):
-            plan = self.switcher.meet_risk_limit(
-                literal, (relaxation.z >= 0) & literal.energized, weights
-            )
-        overrated = self._learn([plan, literal])
-        self._learn([relaxation.plan(values[1:]) for values in outcome.solutions[1:]])
-        if overrated and search.best:
-            return True
         guess = None if search.stage else weights
         if self.detail.law.any():
             search.offer(literal, guess)
         with self.monitor.phase("switching"):
+            plan = self.switcher.meet_risk_limit(
+                literal, (relaxation.z >= 0) & literal.energized, weights
+            )
             tolerance = (EXACT + search.settings.gap * value / 20) / len(self.inst.hour_day)
-            plan = self.switcher.relieve(plan, weights, tolerance)
-        search.offer(plan, guess)
-        return overrated
+            relieved = self.switcher.relieve(plan, weights, tolerance)
+        search.offer(relieved, guess)
+        if not search.done:
+            self._learn([plan, *(relaxation.plan(values[1:]) for values in solutions)])
 
-    def _learn(self, plans: list[Plan]) -> bool:
-        size = self.detail.size
+    def _learn(self, plans: list[Plan]) -> None:
         with self.monitor.phase("sharpen"):
             for plan in plans:
-                self.kernel |= plan.buried
                 sharpen(self.detail, plan)
-        return self.detail.size > size
 
     def _escalate(self, root: Root, outcome: Outcome) -> bool:
         """Add the cheapest kind of detail that is left. False if the relaxation is the model."""
@@ -189,16 +167,16 @@ class Refine:
                     restore_law(detail, day, peak.congested if peak else np.zeros_like(plan.buried))
         if detail.size == size and not detail.split_levels():
             for day in days:
-                detail.restore(day, np.ones_like(self.kernel))
+                detail.restore(day, np.ones_like(self.inst.candidates))
         return detail.size > size
 
 
-def _tune(scip: pyscipopt.Model, *, seeking: bool) -> None:
+def _tune(scip: pyscipopt.Model) -> None:
     """The program comes with its cuts, so SCIP's time goes into a light branch and bound."""
     setting = pyscipopt.SCIP_PARAMSETTING
     scip.setSeparating(setting.OFF)
     scip.setPresolve(setting.FAST)
-    scip.setHeuristics(setting.FAST if seeking else setting.OFF)
+    scip.setHeuristics(setting.OFF)
     scip.setParam("propagating/obbt/freq", -1)
     scip.setParam("conflict/enable", False)
     scip.setParam("branching/relpscost/maxreliable", 1)

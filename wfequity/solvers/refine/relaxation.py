@@ -13,24 +13,24 @@ from wfequity.solvers.program import INF, Program
 from wfequity.solvers.refine.detail import Detail, risk_can_bind
 from wfequity.solvers.refine.graphs import components
 
+CUT_LEVELS = 24
 POOLED_BUSES = 50
 """The shed of a merged node with more buses than this is accounted over all days at once."""
 
 
 @dataclass(frozen=True)
 class Day:
-    """A day's merged grid. Demand and the `shed` columns are means over its hours.
+    """A day's merged grid. `demand` is level x node, and a level lasts `weight` of the day.
 
-    Branch `line[k]` joins nodes `tail[k]` and `head[k]`, and its mean flow is column `flow[k]`. It
+    The `shed` columns are the nodes' means over the day. Line k joins `tail[k]` and `head[k]`. It
     carries at most `capacity[k]`, if the binary in column `switch[k]` is 1 or `switch[k]` is -1.
     """
 
     node: Ints
+    weight: Floats
     demand: Floats
     supply: Floats
     shed: Ints
-    line: Ints
-    flow: Ints
     tail: Ints
     head: Ints
     capacity: Floats
@@ -117,45 +117,40 @@ class Relaxation:
             lp.add(row, self.y[lines], (risk * ((at_risk & ~switched) - inst.beta))[lines])
 
     def _add_day(self, d: int) -> Day:
-        """The day at its mean load, and its hourly nodes at each level."""
+        """Each node's mean shed and, at each load level, the balance of the hourly nodes."""
         inst, net, lp, node = self.inst, self.net, self.lp, self.nodes[d]
         tail, head = node[net.from_bus], node[net.to_bus]
         never = np.append(lp.high == 0, False)[self.z[d]]
         lines = self.modelled[d] & (~never | self.detail.law[d])
-        hours, levels = np.flatnonzero(inst.hour_day == d), self.detail.levels(d)
-        everywhere = np.ones(node.max() + 1, dtype=bool)
-        hourly = (np.bincount(node, self.detail.hourly[d]) > 0) & (len(levels) > 1)
+        hours, hourly = (
+            np.flatnonzero(inst.hour_day == d),
+            np.bincount(node, self.detail.hourly[d]) > 0,
+        )
 
-        shed, flow = self._add_level(d, hours, everywhere, lines)
+        shed = lp.columns(len(hourly), 0, np.bincount(node, self._demand(hours)))
         self._attribute(d, hours, shed, ~hourly)
-        if len(levels) == 1:
+        means = lp.rows(int(hourly.sum()), 0, 0)
+        lp.add(means, shed[hourly], -1)
+        for level in self.detail.levels(d, self.detail.level_count) if hourly.any() else ():
+            level_shed, flow = self._add_level(
+                d, level, hourly, lines & (hourly[tail] | hourly[head])
+            )
+            self._attribute(d, level, level_shed, hourly)
             self._add_law(d, flow)
-        elif hourly.any():
-            near = lines & (hourly[tail] | hourly[head])
-            means = lp.rows(int(hourly.sum() + near.sum()), 0, 0)
-            lp.add(means, np.append(shed[hourly], flow[near]), -1)
-            for level in levels:
-                level_shed, level_flow = self._add_level(d, level, hourly, near)
-                self._attribute(d, level, level_shed, hourly)
-                self._add_law(d, level_flow)
-                lp.add(
-                    means, np.append(level_shed[hourly], level_flow[near]), len(level) / len(hours)
-                )
+            lp.add(means, level_shed[hourly], len(level) / len(hours))
 
-        demand = np.bincount(node, self._demand(hours))
-        supply = np.bincount(node, net.supply_limits_mw[1]) / net.base_mva
+        levels = self.detail.levels(d, CUT_LEVELS)
         lines &= ~never & (tail != head)
         return Day(
-            node,
-            demand,
-            supply,
-            shed,
-            np.flatnonzero(lines),
-            flow[lines],
-            tail[lines],
-            head[lines],
-            net.capacity_pu[lines],
-            self.z[d, lines],
+            node=node,
+            weight=np.array([len(level) / len(hours) for level in levels]),
+            demand=np.array([np.bincount(node, self._demand(level)) for level in levels]),
+            supply=np.bincount(node, net.supply_limits_mw[1]) / net.base_mva,
+            shed=shed,
+            tail=tail[lines],
+            head=head[lines],
+            capacity=net.capacity_pu[lines],
+            switch=self.z[d, lines],
         )
 
     def _demand(self, hours: Ints) -> Floats:

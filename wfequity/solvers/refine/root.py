@@ -1,11 +1,13 @@
 """The relaxation's LP: cuts, a first bound, and the burials that it rules out."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import highspy
 import numpy as np
 
-from wfequity.network import Bools, Floats
+from wfequity.network import Bools, Floats, Ints
 from wfequity.solvers.monitor import Monitor
 from wfequity.solvers.program import INF, run_lp
 from wfequity.solvers.refine.cuts import Cut, Memory, Separator
@@ -21,11 +23,9 @@ class Root:
 
     def __init__(self, relaxation: Relaxation, memories: list[Memory], monitor: Monitor) -> None:
         self.relaxation, self.monitor = relaxation, monitor
-        separators = [
-            Separator(relaxation.lp, *each) for each in zip(relaxation.days, memories, strict=True)
-        ]
-        self.highs, self.bound = relaxation.lp.highs(), math.inf
-        self._add([cut for separator in separators for cut in separator.recall()])
+        self.separators = [Separator(*each) for each in zip(relaxation.days, memories, strict=True)]
+        self.highs = relaxation.lp.highs()
+        self._add([cut for separator in self.separators for cut in separator.first_cuts()])
         history = [-INF, -INF]
         while run_lp(self.highs):
             monitor.check_time()
@@ -35,23 +35,22 @@ class Root:
                 np.array(solution.col_dual),
             )
             self.weights = self._weights()
-            stalled = self.bound > 0 and self.bound - history[-2] < TAILING_OFF * self.bound
-            if stalled or len(history) > CUT_ROUNDS:
+            if self.bound - history[-2] < TAILING_OFF * self.bound or len(history) > CUT_ROUNDS:
                 return
             history.append(self.bound)
-            cuts = [cut for separator in separators for cut in separator.separate(self.values)]
-            if not cuts:
+            if not (cuts := self.separate(self.values, fractional=True)):
                 return
             self._add(cuts)
         self.bound = math.inf
 
-    def likeliest(self, count: int) -> Bools:
-        """The lines that the LP buries in part, and `count` more with the least reduced costs."""
-        y, choices = self.relaxation.y, self.relaxation.choices
-        chosen = choices & (self.values[y] > 1e-6)
-        others = np.flatnonzero(choices & ~chosen)
-        chosen[others[np.argsort(self.reduced_costs[y[others]], kind="stable")[:count]]] = True
-        return chosen
+    def separate(self, values: Floats, *, fractional: bool = False) -> list[Cut]:
+        """The cuts that a solution of the LP, or of the MIP, violates."""
+        tolerance = 2e-3 if fractional else 1e-5
+        return [
+            cut
+            for each in self.separators
+            for cut in each.separate(values, tolerance, fractional=fractional)
+        ]
 
     def ban_hopeless(self, cutoff: float, *, probe: bool) -> Bools:
         """Fix at 0, and return, the lines that no solution below `cutoff` buries.
@@ -78,15 +77,53 @@ class Root:
         self.relaxation.lp.high[columns[out]] = 0
         return np.isin(y, columns[out])
 
+    def dive(self, cutoff: float) -> Floats | None:
+        """An integer solution below `cutoff`, if rounding one burial at a time finds one."""
+        columns, values = self.relaxation.y[self.relaxation.choices], self.values
+        with self._free_afterwards():
+            while values is not None and values[self.relaxation.objective] < cutoff:
+                self.monitor.check_time()
+                undecided = columns[np.abs(values[columns] - 0.5) < 0.5 - 1e-6]
+                if not len(undecided):
+                    return values
+                column = undecided[values[undecided].argmax()]
+                for choice in (1, 0):
+                    self.highs.changeColBounds(column, choice, choice)
+                    if (values := self._resolve(1)) is not None:
+                        break
+                if values is not None and choice:
+                    self._drop_unaffordable(columns)
+                    values = self._resolve(0)
+        return None
+
     def weights_at(self, binaries: Floats) -> Floats:
         """The bus weights at which the relaxation's dispatch of these binaries is cheapest."""
         columns, fixed = self.relaxation.binaries, binaries.round()
-        self.highs.changeColsBounds(len(columns), columns, fixed, fixed)
-        weights = self._weights() if run_lp(self.highs) else self.weights
-        self.highs.changeColsBounds(
-            len(columns), columns, 0 * fixed, self.relaxation.lp.high[columns]
-        )
-        return weights
+        with self._free_afterwards():
+            self.highs.changeColsBounds(len(columns), columns, fixed, fixed)
+            return self.weights if self._resolve(CUT_ROUNDS) is None else self._weights()
+
+    def _resolve(self, cut_rounds: int) -> Floats | None:
+        while run_lp(self.highs):
+            values = np.array(self.highs.getSolution().col_value)
+            if not cut_rounds or not (cuts := self.separate(values, fractional=True)):
+                return values
+            self._add(cuts)
+            cut_rounds -= 1
+        return None
+
+    def _drop_unaffordable(self, columns: Ints) -> None:
+        relaxation = self.relaxation
+        cost = relaxation.inst.cost_musd[relaxation.choices]
+        taken = self.highs.getCols(len(columns), columns)[3] > 0.5
+        dear = columns[~taken & (cost > relaxation.cell.budget_musd - cost[taken].sum())]
+        self.highs.changeColsBounds(len(dear), dear, *np.zeros((2, len(dear))))
+
+    @contextmanager
+    def _free_afterwards(self) -> Iterator[None]:
+        yield
+        columns, lp = self.relaxation.binaries, self.relaxation.lp
+        self.highs.changeColsBounds(len(columns), columns, lp.low[columns], lp.high[columns])
 
     def _weights(self) -> Floats:
         goal = self.relaxation.goal

@@ -29,7 +29,10 @@ def starved(net: Network, energized: Bools, demand_mw: Floats) -> Bools:
 
 
 def sharpen(detail: Detail, plan: Plan, *, thorough: bool = False) -> bool:
-    """Keep the bottlenecks that a plan runs into, and follow their hours. False if none is new."""
+    """Keep the bottlenecks that a plan runs into. False if none is new.
+
+    With `thorough`, the starved buses also get flows and hours of their own.
+    """
     inst, net, size = detail.instance, detail.instance.network, detail.size
     for day, energized in enumerate(plan.energized):
         if not detail.is_news(day, energized) and not thorough:
@@ -39,7 +42,7 @@ def sharpen(detail: Detail, plan: Plan, *, thorough: bool = False) -> bool:
         region = components(net, within & energized)
         small = thorough | (np.bincount(region) <= SMALL_REGION)[region[net.from_bus]]
         detail.kept[day] |= (short[net.from_bus] != short[net.to_bus]) | (within & small)
-        detail.hourly[day] |= short
+        detail.hourly[day] |= short & thorough
     return detail.size > size
 
 
