@@ -1,6 +1,7 @@
 """The days and hours of a study, and their load."""
 
 import re
+import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date, timedelta
@@ -11,10 +12,13 @@ import pandas as pd
 
 from wfequity.data.grid import Grid
 from wfequity.data.limits import check_size
-from wfequity.data.spelling import natural_key
+from wfequity.data.spelling import as_date, natural_key
 from wfequity.data.tables import Table
-from wfequity.errors import InputError
+from wfequity.data.text import quote
+from wfequity.errors import InputError, InputWarning
 from wfequity.network import Floats, Ints
+
+_TOTAL = re.compile("(grand |sub)?totals?:?|sum|average", re.IGNORECASE)
 
 # The IEEE RTS-96 load factors, in percent (Grigg et al. 1999).
 _WEEKLY = """
@@ -69,7 +73,13 @@ def read_horizon(grid: Grid, load: Any) -> Horizon:
     if not len(table):
         raise InputError(f"{table.place}: has no rows")
     labels, hour = table.days(), _hours(table)
+    is_total = pd.Index(labels).isin([label for label in set(labels) if _TOTAL.fullmatch(label)])
+    table.refuse(is_total, lambda k: f"{table.cell('day', k)} is not a day; delete this row")
     days = tuple(sorted(set(labels), key=natural_key))
+    plain = [label for label in days if not as_date(label)]
+    if 0 < len(plain) < len(days):
+        message = f"{table.place}: day {quote(plain[0])} is not a date, but other days are"
+        warnings.warn(message, InputWarning, stacklevel=2)
     day = pd.Index(days).get_indexer(labels)
     steps, step = np.unique(day * 25 + hour, return_inverse=True)
     _check_sizes(grid, table.place, len(days), len(steps))

@@ -104,7 +104,7 @@ def exact(number: float) -> str:
 
 def _without_comments(text: str) -> str:
     """The code alone, with strings emptied and every line in its place."""
-    lines, depth = re.sub(r"[^\S\n]", " ", text).split("\n"), 0
+    lines, depth = re.sub(r"[^\S\n\t ]", " ", text).split("\n"), 0
     for k, line in enumerate(lines):
         depth += line.strip() == "%{"
         if depth:
@@ -137,14 +137,17 @@ def _literal(value: str) -> str | None:
 
 def _matrix(path: Path, line: int, table: str) -> Floats:
     rows: list[list[float]] = []
+    numbers: dict[str, float] = {}
     for text in table.split("\n"):
         for cells in filter(None, (row.replace(",", " ").split() for row in text.split(";"))):
-            if bad := next((cell for cell in cells if not _NUMBER.fullmatch(cell)), None):
-                raise InputError(f"{path}, line {line}: {quote(bad)} is not a number")
+            for cell in (cell for cell in cells if cell not in numbers):
+                if not _NUMBER.fullmatch(cell):
+                    raise InputError(f"{path}, line {line}: {quote(cell)} is not a number")
+                numbers[cell] = float(cell.lower().replace("d", "e"))
             if rows and len(cells) != len(rows[0]):
                 cause = f"{len(cells)} values, where the table's first row has {len(rows[0])}"
                 raise InputError(f"{path}, line {line}: {cause}")
-            rows.append([float(cell.lower().replace("d", "e")) for cell in cells])
+            rows.append([numbers[cell] for cell in cells])
         line += 1 + text.count(_CONTINUED)
     return np.array(rows, ndmin=2)
 

@@ -1,8 +1,8 @@
 """Each line's risk on each day: from a table, or from WFPI pixels by equation (17)."""
 
 import re
+import warnings
 from collections.abc import Sequence
-from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -13,8 +13,9 @@ from wfequity.data.geometry import mercator, rounded
 from wfequity.data.grid import Grid, read_grid
 from wfequity.data.pixels import Pixels, borrow, read_geotiff, read_jld2
 from wfequity.data.settings import Settings
+from wfequity.data.spelling import as_date
 from wfequity.data.text import quote, suggest
-from wfequity.errors import InputError
+from wfequity.errors import InputError, InputWarning
 from wfequity.network import Floats
 
 
@@ -25,12 +26,16 @@ def read_risk(grid: Grid, risk: Any, days: Sequence[str], from_range: bool) -> F
         cutoff = risk["cutoff"] if "cutoff" in risk else pixel_cutoff(pixels)
         return np.array([line_risk(day, cutoff, grid.network.n_branches) for day in pixels])
     table = grid.inputs.table("risk", risk, ["branch", "day", "risk"])
+    if not len(table):
+        warnings.warn(
+            f"{table.place}: has no rows, so no line has risk", InputWarning, stacklevel=2
+        )
     branch, labels, values = grid.branches(table), table.days(), table.numbers("risk")
     table.refuse_duplicates(branch=table.integers("branch"), day=labels)
     day = pd.Index(days).get_indexer(labels)
     unknown = day < 0
     if from_range and not unknown.all():
-        unknown &= ~pd.Index(labels).isin([label for label in set(labels) if _as_date(label)])
+        unknown &= ~pd.Index(labels).isin([label for label in set(labels) if as_date(label)])
     table.refuse(
         unknown,
         lambda k: f"unknown day {quote(labels[k])}; the load's days are {days[0]} to {days[-1]}",
@@ -75,13 +80,9 @@ def _lines(grid: Grid) -> tuple[Floats, Floats]:
     return points[grid.network.from_bus], points[grid.network.to_bus]
 
 
-def _as_date(label: str) -> date | None:
-    return date.fromisoformat(label) if re.fullmatch(r"\d{4}-\d\d-\d\d", label) else None
-
-
 def _day_file(grid: Grid, pattern: str, label: str) -> Path:
     """The file of one day. `pattern` may hold {year}, {month}, {day}, {mm} and {dd}."""
-    day = _as_date(label)
+    day = as_date(label)
     if day is None:
         raise grid.inputs.error(f"risk from pixels needs days that are dates, not {quote(label)}")
     parts = {

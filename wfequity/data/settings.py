@@ -3,12 +3,11 @@
 import os
 import tomllib
 from collections.abc import Callable, Mapping
-from datetime import date
 from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
 
-from wfequity.data.spelling import date_readings
+from wfequity.data.spelling import as_date
 from wfequity.data.text import quote, read_text, suggest
 from wfequity.errors import InputError
 
@@ -57,13 +56,6 @@ def _list_of(item: Rule, least: int = 0) -> Rule:
     return rule
 
 
-def _date(value: Any) -> date:
-    readings = set((date_readings(str(value)) or {}).values())
-    if len(readings) != 1:
-        raise ValueError("a date such as 2020-06-04")
-    return readings.pop()
-
-
 def _is_name(value: Any) -> bool:
     return isinstance(value, str) and value.isprintable() and bool(value.strip())
 
@@ -83,6 +75,7 @@ _PROSE = _rule(
 )
 _INPUT = _rule("the name of a file", _is_input)
 _PATTERN = _rule("a pattern of file names", lambda v: _is_name(v) or isinstance(v, Path), str)
+_DATE = _rule("a date such as 2020-06-04", lambda v: as_date(str(v)), lambda v: as_date(str(v)))
 _HOUR = _rule("an hour from 1 to 24", lambda v: isinstance(v, Integral) and 1 <= int(v) <= 24, int)
 
 SCHEMA: dict[str, Any] = {
@@ -104,7 +97,7 @@ SCHEMA: dict[str, Any] = {
         "donor_network": _INPUT,
         "donor_coordinates": _INPUT,
     },
-    "load": {"": _INPUT, "first_day!": _date, "last_day!": _date, "hours": _list_of(_HOUR, 1)},
+    "load": {"": _INPUT, "first_day!": _DATE, "last_day!": _DATE, "hours": _list_of(_HOUR, 1)},
     "demographics": {
         "": _INPUT,
         "tracts!": _INPUT,

@@ -62,6 +62,12 @@ def date_readings(text: str) -> dict[str, date] | None:
     return None
 
 
+def as_date(text: str) -> date | None:
+    """The date that `text` spells, if it spells exactly one."""
+    readings = set((date_readings(text) or {}).values())
+    return readings.pop() if len(readings) == 1 else None
+
+
 def natural_key(label: str) -> tuple[list[str], str]:
     """Sorts "day 2" before "day 10"."""
     return [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", label)], label

@@ -1,0 +1,84 @@
+"""The recipes on the real sources, against figures published with those sources."""
+
+import subprocess
+import sys
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from wfequity.data import suite
+from wfequity.data.pixels import read_jld2
+from wfequity.data.prepared import texas_tracts
+from wfequity.data.risk import pixel_cutoff
+from wfequity.data.sources import fetch
+
+pytestmark = [pytest.mark.data, pytest.mark.filterwarnings("ignore:.*DC lines")]
+
+FINGERPRINTS = {
+    "rts-gmlc": "0ad8f0d0e4bb5bff",
+    "texas2k": "ea3bcda74ded0c83",
+    "texas7k": "6ca904f68f56fd47",
+    "texas7k-extreme": "2c8f43481378423b",
+}
+"""Without the pinned references. An instance never changes under its name."""
+
+
+@pytest.mark.parametrize(
+    ("name", "buses", "branches", "load_mw", "generators", "miles"),
+    [
+        ("rts-gmlc", 73, 120, 8550, 96, 3380),
+        ("texas2k", 2000, 3206, 67109.21, 432, 29652),
+        ("texas7k", 6717, 9140, 74666.59, 637, 51182),
+    ],
+)
+def test_grids_and_their_people(name, buses, branches, load_mw, generators, miles):
+    instance = suite.load(name)
+    net, tracts = instance.network, instance.tracts
+    assert (net.n_buses, net.n_branches, len(net.gen_bus)) == (buses, branches, generators)
+    assert (net.load_mw.sum(), round(instance.miles.sum())) == (pytest.approx(load_mw), miles)
+    assert instance.demand_mw.shape == (120, buses) and instance.alert.all()
+    assert np.array_equal(instance.population > 0, net.load_mw > 0)
+    assert instance.population.sum() == pytest.approx(tracts.population.sum(), rel=1e-7)
+    for group, count in instance.counts.items():
+        assert count.sum() == pytest.approx(tracts.counts[group].sum(), rel=5e-7)
+        assert (count <= instance.population).all()
+    assert replace(instance, references={}).fingerprint == FINGERPRINTS[name]
+
+
+def test_texas_risk():
+    small, large = suite.load("texas2k"), suite.load("texas7k")
+    assert (round(small.risk[0].sum(), -6), small.high[0].sum()) == (6.32e8, 156)
+    assert (large.miles == 0).sum() == 1971 and not large.risk[:, large.miles == 0].any()
+    # An independent estimate by the same method gave about these figures.
+    assert large.risk.sum(axis=1)[[0, -1]] == pytest.approx([1.1e9, 1.7e9], rel=0.05)
+    assert large.high.sum(axis=1)[[0, -1]] == pytest.approx([350, 490], rel=0.05)
+
+
+def test_texas_tracts():
+    tracts = texas_tracts()
+    assert (len(tracts), tracts.population.sum()) == (5265, 25_145_561)
+    assert (tracts.population == 0).sum() == 27
+    assert round(tracts.indigenous.sum()) == 80_692
+    assert ((tracts.justice40 > 0).sum(), (tracts.svi > 0).sum()) == (2369, 2655)
+    assert (tracts.justice40_modified > 0).mean() == pytest.approx(0.11, abs=0.01)  # the paper's
+
+
+def test_a_built_recipe_loads_without_pandapower():
+    suite.load("rts-gmlc")
+    code = "import sys, wfequity; wfequity.load('rts-gmlc'); sys.exit('pandapower' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", FINGERPRINTS)
+def test_a_fresh_build_has_the_same_numbers(name, tmp_path, monkeypatch):
+    monkeypatch.setenv("WFEQUITY_CACHE", str(tmp_path))
+    assert replace(suite.load(name), references={}).fingerprint == FINGERPRINTS[name]
+
+
+@pytest.mark.slow
+def test_the_pinned_cutoff_is_junes():
+    files = [f"wfpi/FPI_Texas2k_fday1_year2020_month6_day{day}.jld2" for day in range(1, 31)]
+    days = [read_jld2(fetch(file), np.arange(1, 3207), 3206) for file in files]
+    assert round(pixel_cutoff(days), 2) == suite.settings("texas7k")["risk"]["cutoff"] == 64.23
