@@ -30,7 +30,7 @@ class Folder:
         if value is not None:
             text = f"{key} = {value!r}\n{text}"
         if table:
-            text = re.sub(rf"^\[{key}\]\n(\w.*\n)*", "", text, flags=re.M)
+            text = re.sub(rf"^\[{key}\].*\n(\w.*\n)*", "", text, flags=re.M)
             text += f"[{key}]\n" + "".join(f"{k} = {v!r}\n" for k, v in table.items())
         self.write("instance.toml", text)
 

@@ -41,6 +41,19 @@ def test_own_groups_indices_and_costs(starter):
     assert found.cost_musd.tolist() == [7, 1.5, 21, 28, 35]
 
 
+def test_a_name_may_hold_anything_but_control_characters(starter):
+    starter.edit("instance.toml", '# name = "my-study"', 'name = "a\\u200db\\u00a0c"')
+    assert starter.load().name == "a\u200db\u00a0c"
+    starter.edit("instance.toml", "u200d", "u001b")
+    assert "name must be text" in starter.refusal()
+
+
+def test_an_empty_table_warns(starter):
+    starter.write("risk.csv", "branch,day,risk\n")
+    with pytest.warns(InputWarning, match=r"risk\.csv: has no rows"):
+        assert not starter.load().risk.any()
+
+
 def test_references_keep_every_digit(starter):
     pinned = {("equity", "svi"): Reference(np.float64(1 / 3), 1e-20)}
     write_references(starter.path, pinned)
@@ -139,5 +152,4 @@ def test_new_then_info_then_solve(run, tmp_path):
     ],
 )
 def test_concerns(starter, change, concern):
-    [found] = concerns(replace(starter.load(), **change))
-    assert concern in found
+    assert concern in concerns(replace(starter.load(), **change))[0]

@@ -13,7 +13,7 @@ from wfequity.data.risk import line_risk, pixel_cutoff
 from wfequity.data.tracts import link_tracts
 
 TRACTS = """tract,lat,lng,population,a,svi
-04001000200,30.98,-99.86,3000,600,0
+04001000200,30.95,-99.82,3000,600,0
 04001000100,31.11,-99.90,5000,2000,5000
 04001000300,31.10,-99.90,0,0,0
 04001000400,35.00,-99.90,900,900,900

@@ -71,7 +71,7 @@ def read_horizon(grid: Grid, load: Any) -> Horizon:
         )
     table = grid.inputs.table("load", load, ["day", "hour"])
     if not len(table):
-        raise InputError(f"{table.place}: has no rows")
+        raise InputError(f"{table.place}: the load needs at least one hour")
     labels, hour = table.days(), _hours(table)
     is_total = pd.Index(labels).isin([label for label in set(labels) if _TOTAL.fullmatch(label)])
     table.refuse(is_total, lambda k: f"{table.cell('day', k)} is not a day; delete this row")

@@ -1,7 +1,6 @@
 """Each line's risk on each day: from a table, or from WFPI pixels by equation (17)."""
 
 import re
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -15,7 +14,7 @@ from wfequity.data.pixels import Pixels, borrow, read_geotiff, read_jld2
 from wfequity.data.settings import Settings
 from wfequity.data.spelling import as_date
 from wfequity.data.text import quote, suggest
-from wfequity.errors import InputError, InputWarning
+from wfequity.errors import InputError
 from wfequity.network import Floats
 
 
@@ -26,10 +25,6 @@ def read_risk(grid: Grid, risk: Any, days: Sequence[str], from_range: bool) -> F
         cutoff = risk["cutoff"] if "cutoff" in risk else pixel_cutoff(pixels)
         return np.array([line_risk(day, cutoff, grid.network.n_branches) for day in pixels])
     table = grid.inputs.table("risk", risk, ["branch", "day", "risk"])
-    if not len(table):
-        warnings.warn(
-            f"{table.place}: has no rows, so no line has risk", InputWarning, stacklevel=2
-        )
     branch, labels, values = grid.branches(table), table.days(), table.numbers("risk")
     table.refuse_duplicates(branch=table.integers("branch"), day=labels)
     day = pd.Index(days).get_indexer(labels)

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from wfequity.data.spelling import as_date
-from wfequity.data.text import quote, read_text, suggest
+from wfequity.data.text import is_plain, quote, read_text, suggest
 from wfequity.errors import InputError
 
 FORMAT = 1
@@ -57,7 +57,7 @@ def _list_of(item: Rule, least: int = 0) -> Rule:
 
 
 def _is_name(value: Any) -> bool:
-    return isinstance(value, str) and value.isprintable() and bool(value.strip())
+    return isinstance(value, str) and is_plain(value) and bool(value.strip())
 
 
 def _is_input(value: Any) -> bool:
@@ -70,7 +70,7 @@ def _is_input(value: Any) -> bool:
 _NAME = _rule("text in quotes", _is_name)
 _PROSE = _rule(
     "text in quotes",
-    lambda value: isinstance(value, str) and "".join(value.split()).isprintable(),
+    lambda value: isinstance(value, str) and is_plain("".join(value.split())),
     lambda value: " ".join(value.split()),
 )
 _INPUT = _rule("the name of a file", _is_input)

@@ -1,5 +1,6 @@
 """A user's table, read a column at a time, with errors that name the file, row and cause."""
 
+import warnings
 from collections.abc import Callable, Sequence
 from datetime import date
 from functools import cached_property
@@ -12,8 +13,8 @@ from numpy.typing import NDArray
 
 from wfequity.data import spelling
 from wfequity.data.sheets import frame_cells, read_cells
-from wfequity.data.text import quote, suggest
-from wfequity.errors import InputError
+from wfequity.data.text import is_plain, quote, suggest
+from wfequity.errors import InputError, InputWarning
 from wfequity.network import Bools, Floats, Ints
 
 LARGEST = 1e15
@@ -21,7 +22,7 @@ LARGEST = 1e15
 
 
 class Table:
-    """The rows under a header. Blank rows and rows that start with # are left out.
+    """The rows under a header. Blank rows and remarks that start with # are left out.
 
     Each distinct value of a column is parsed once, which keeps long tables quick.
     """
@@ -35,10 +36,12 @@ class Table:
             cells, self._delimiter = frame_cells(self.place, source, required), ""
         self._names = list(cells.columns)
         columns = [_distinct(cells.iloc[:, k]) for k in range(cells.shape[1])]
-        used = np.any([np.array([v != "" for v in vs], bool)[at] for at, vs in columns], axis=0)
-        if isinstance(source, Path) and self._names[0] != "day":
-            at, values = columns[0]
-            used &= ~np.array([str(value).startswith("# ") for value in values], bool)[at]
+        filled = np.array([np.array([v != "" for v in vs], bool)[at] for at, vs in columns])
+        at, values = columns[0]
+        remark = np.array([str(value).startswith("# ") for value in values], bool)[at]
+        used = filled.any(axis=0) & ~(remark & ~filled.all(axis=0))
+        if not used.any():
+            warnings.warn(f"{self.place}: has no rows", InputWarning, stacklevel=2)
         self.rows = cells.index.to_numpy()[used]
         self._columns = [(at[used], values) for at, values in columns]
 
@@ -69,7 +72,7 @@ class Table:
     def labels(self, name: str) -> NDArray[Any]:
         at, values = self._column(name)
         texts = [_text(value) for value in values]
-        bad = np.array([not text.isprintable() for text in texts], bool)[at]
+        bad = np.array([not is_plain(text) for text in texts], bool)[at]
         self.refuse(bad, lambda k: f"{name} {self.cell(name, k)} has a control character")
         return np.array(texts, object)[at]
 

@@ -54,6 +54,11 @@ def reading(place: object, kind: str) -> Iterator[None]:
         raise InputError(f"{place}: cannot be read as {kind}: {cause}") from error
 
 
+def is_plain(text: str) -> bool:
+    """Whether text is free of characters that control a terminal or reorder a line."""
+    return not re.search(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]", text)
+
+
 def quote(text: object, width: int = 60) -> str:
     """Text in quotes, cut to `width`, with control characters escaped."""
     shown = str(text)
