@@ -15,8 +15,8 @@ from wfequity.solvers.monitor import Monitor, Progress
 from wfequity.solvers.outcome import blank_result, checked
 from wfequity.solvers.search import Search
 from wfequity.solvers.settings import Settings
+from wfequity.study.agreement import disagreements
 from wfequity.study.compare.runs import Record
-from wfequity.study.exchange.recorded import contradiction
 from wfequity.study.hardware import peak_memory_mb
 
 
@@ -34,7 +34,7 @@ def measure(
     try:
         with ProcessPoolExecutor(1, context) as pool:
             result, figures = pool.submit(_solve, cell, settings, slowdown).result()
-        fault = contradiction(result, recorded) if recorded else ""
+        fault = "; ".join(map(str, disagreements(recorded, result))) if recorded else ""
     except Exception as error:  # whatever a solver does, the run goes on and records it
         result, figures = blank_result(cell), {"seconds": {}}
         fault = " ".join(f"{type(error).__name__}: {error}".split())
@@ -68,7 +68,7 @@ def _solve(cell: Cell, settings: Settings, slowdown: float) -> tuple[Result, dic
         "mip": phases.get("mip", 0.0),
         "check": time.perf_counter() - started,
     }
-    return replace(result, dispatch=None, hints={}), {
+    return replace(result, dispatch=None, hints={}, ties=""), {
         "seconds": {phase: round(value, 4) for phase, value in seconds.items()},
         "nodes": monitor.counts["nodes"],
         "lp_iterations": monitor.counts["lp_iterations"],

@@ -25,8 +25,9 @@ def check_command(
     """Recompute every constraint and reported number of a result or a solver's solution."""
     from wfequity.data.suite import load
     from wfequity.resultfile import save_result
+    from wfequity.study.agreement import disagreements
     from wfequity.study.exchange.checking import check_sol
-    from wfequity.study.exchange.recorded import contradiction, recorded_result, standing
+    from wfequity.study.exchange.recorded import recorded_result, standing
     from wfequity.summary import summarize
 
     if out and out.exists() and result.exists() and out.samefile(result):
@@ -39,12 +40,10 @@ def check_command(
     else:
         loaded = load(instance)
         verdict, dispatched = check_sol(loaded, model, budget, result), True
-    found, failures = verdict.result, [str(violation) for violation in verdict.violations]
-    recorded = None if failures else recorded_result(loaded, found.model, found.budget_musd)
-    if recorded and (conflict := contradiction(found, recorded)):
-        failures.append(conflict)
-    if failures:
-        print("\n  ".join([f"FAILED: {result}", *failures]))
+    found = verdict.result
+    recorded = recorded_result(loaded, found.model, found.budget_musd) if verdict.ok else None
+    if failures := disagreements(recorded, found) if recorded else verdict.violations:
+        print("\n  ".join([f"FAILED: {result}", *map(str, failures)]))
         raise typer.Exit(1)
     print(summarize(found), end="\n\n")
     if recorded:

@@ -12,6 +12,7 @@ import numpy as np
 from wfequity.errors import InputError, InputWarning
 from wfequity.network import Floats
 from wfequity.solution import ABSOLUTE_GAP, Status
+from wfequity.study.agreement import OBJECTIVE_POINTS
 from wfequity.study.compare.runs import Record, Run, load_run
 from wfequity.study.compare.statistics import RESOLUTION, Ratio, ratio, shifted_mean
 
@@ -185,7 +186,7 @@ def _problems(runs: Sequence[Run]) -> Iterator[str]:
                 bounds[record.cell].append((bound, who))
     for cell in solutions:
         (best, finder), (bound, prover) = min(solutions[cell]), max(bounds[cell], default=(0, ""))
-        if bound > best + 10 * ABSOLUTE_GAP:
+        if bound > best + OBJECTIVE_POINTS:
             claim = "infeasibility" if math.isinf(bound) else f"a bound of {bound:.7g}"
             yield f"{cell}: {finder} reaches {best:.7g}, but {prover} claims {claim}"
 

@@ -17,11 +17,12 @@ from wfequity.errors import InputError
 from wfequity.instance import Instance
 from wfequity.models import Model, Objective, parse_model
 from wfequity.network import Floats
-from wfequity.solution import ABSOLUTE_GAP, Dispatch, Result
+from wfequity.solution import Dispatch, Result
 from wfequity.solvers.evaluate import Verdict, check
 from wfequity.solvers.outcome import blank_result
 from wfequity.solvers.references import make_cell
 from wfequity.solvers.settings import Settings
+from wfequity.study.agreement import OBJECTIVE_POINTS
 from wfequity.study.exchange.solfile import SolFile, read_sol
 
 INTEGRALITY = 1e-4
@@ -113,9 +114,9 @@ def _check_own_dispatch(
         if violation.amount is None or violation.amount > allowed.get(violation.unit, 0.0):
             yield violation
     reached = max(float(cell.percent(name) @ shed.sum(axis=0)) for name in cell.objective_groups)
-    if (worst := float(values.get("worst", np.nan))) < reached - 10 * ABSOLUTE_GAP:
+    if (worst := float(values.get("worst", np.nan))) < reached - OBJECTIVE_POINTS:
         yield Violation("(13) worst group", "above the variable `worst`", reached - worst, "points")
     reached = float(np.fmax(reached, worst))
-    if result.objective is not None and abs(result.objective - reached) > 10 * ABSOLUTE_GAP:
+    if result.objective is not None and abs(result.objective - reached) > OBJECTIVE_POINTS:
         place = f"the file reports {result.objective:.8g}, its values give {reached:.8g}"
         yield Violation("objective", place, abs(result.objective - reached), "points")

@@ -4,9 +4,8 @@ from wfequity.data import suite
 from wfequity.instance import Instance
 from wfequity.models import parse_model
 from wfequity.solution import ABSOLUTE_GAP, Result, Status
+from wfequity.study.agreement import OBJECTIVE_POINTS
 from wfequity.study.store import META, read_results
-
-TOLERANCE = 10 * ABSOLUTE_GAP
 
 
 def recorded_results(name: str) -> dict[tuple[str, float], Result]:
@@ -22,22 +21,6 @@ def recorded_result(instance: Instance, model: str, budget: float) -> Result | N
     return found if found and found.fingerprint == instance.fingerprint else None
 
 
-def contradiction(result: Result, recorded: Result) -> str:
-    """Why the two cannot both be right, or an empty string."""
-    sides = {"found": result, "recorded": recorded}
-    for (finder, found), (prover, proven) in zip(
-        sides.items(), reversed(sides.items()), strict=True
-    ):
-        if found.objective is None:
-            continue
-        solution = f"the {finder} solution of {found.objective:.7g}"
-        if proven.status is Status.INFEASIBLE:
-            return f"{solution} contradicts the {prover} infeasibility"
-        if proven.bound is not None and found.objective < proven.bound - TOLERANCE:
-            return f"{solution} is below the {prover} bound of {proven.bound:.7g}"
-    return ""
-
-
 def standing(result: Result, recorded: Result) -> str:
     """How a result that does not contradict the record ranks against it."""
     if recorded.status is Status.INFEASIBLE:
@@ -50,5 +33,7 @@ def standing(result: Result, recorded: Result) -> str:
     if result.objective is None:
         return f"recorded: {known}"
     difference = result.objective - best
-    rank = f"is {'worse' if difference > 0 else 'better'} by {abs(difference):.5f} points"
-    return f"recorded: {known}; this solution {'matches' if abs(difference) <= TOLERANCE else rank}"
+    if abs(difference) <= OBJECTIVE_POINTS:
+        return f"recorded: {known}; this solution matches"
+    rank = "worse" if difference > 0 else "better"
+    return f"recorded: {known}; this solution is {rank} by {abs(difference):.5f} points"

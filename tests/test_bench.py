@@ -1,0 +1,99 @@
+"""The tools in bench/, run on a copy of the checkout whose recorded values can be changed."""
+
+import json
+import shutil
+import subprocess
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+
+import wfequity
+from wfequity import Status
+from wfequity.study.compare.runs import load_run
+from wfequity.study.store import read_results, write_results
+
+ROOT = Path(__file__).parents[1]
+
+
+class Checkout:
+    def __init__(self, folder):
+        self.folder, self.curse = folder, wfequity.load("curse")
+        for part in "wfequity", "bench", "instances/curse", "expected/curse":
+            shutil.copytree(ROOT / part, folder / part)
+
+    def run(self, words):
+        command = [sys.executable, "-m", *words.split()]
+        done = subprocess.run(command, cwd=self.folder, capture_output=True, text=True)
+        return done.returncode, done.stdout + done.stderr
+
+    def recorded(self):
+        results = read_results(self.folder / "expected/curse", self.curse)
+        return {(result.model, result.budget_musd): result for result in results}
+
+    def record(self, cell, result):
+        results = (self.recorded() | {cell: result}).values()
+        write_results(self.folder / "expected/curse", self.curse, results, obtained="A test.")
+
+
+@pytest.fixture
+def checkout(tmp_path):
+    return Checkout(tmp_path)
+
+
+def test_answers_are_recorded_and_a_wrong_one_fails(checkout):
+    true = checkout.recorded()
+    moved = true["M8", 40].objective + 0.01
+    checkout.record(("M8", 40), replace(true["M8", 40], objective=moved, bound=moved))
+    status, text = checkout.run(
+        "pytest bench --models M3,M8 --budgets 40 --seeds 0,1 --run a.json --benchmark-json b.json"
+    )
+    assert status == 1 and "2 failed, 2 passed" in text
+    run = load_run(checkout.folder / "a.json")
+    assert {"scip", "lp_solver", "pyscipopt", "python"} <= run.versions.keys() and run.machine
+    assert [record.seed for record in run.records] == [0, 0, 1, 1]
+    right, wrong = run.records[:2]
+    assert right.solved and right.verified and right.fingerprint == checkout.curse.fingerprint
+    assert right.objective == pytest.approx(true["M3", 40].objective, abs=1e-4)
+    assert {"load", "build", "solve"} <= right.seconds.keys() and right.peak_memory_mb > 10
+    assert not wrong.solved and "beats the recorded bound" in wrong.fault
+    first = json.loads((checkout.folder / "b.json").read_text())["benchmarks"][0]
+    assert first["stats"]["mean"] == pytest.approx(right.seconds["solve"])
+
+
+def test_a_time_out_is_recorded_and_is_no_failure(checkout):
+    options = "--models M1 --budgets 40 --solver highs --time-limit 1e-6 --run a.json"
+    assert checkout.run(f"pytest bench {options}")[0] == 0
+    (record,) = load_run(checkout.folder / "a.json").records
+    assert (record.stop, record.solved, record.fault) == ("time_limit", False, "")
+
+
+def test_a_run_does_not_replace_another_kind_of_file(checkout):
+    (notes := checkout.folder / "notes.json").write_text("{}")
+    status, text = checkout.run("pytest bench --preset smoke --run notes.json")
+    assert status == 2 and "not a benchmark run" in text and notes.read_text() == "{}"
+
+
+def test_an_open_cell_is_closed_by_submissions(checkout):
+    cell, curse = ("M1", 40), checkout.curse
+    best = wfequity.solve(curse, *cell)
+    wfequity.save_result(best, checkout.folder / "best.json")
+    poor = wfequity.evaluate(curse, *cell, checkout.recorded()["M1", 0].plan(curse))
+    checkout.record(cell, replace(poor, bound=best.objective / 2, seconds={"total": 61.0}))
+    (page := checkout.folder / "docs/benchmarking.md").parent.mkdir()
+    shutil.copy(ROOT / "docs/benchmarking.md", page)
+    assert checkout.run("bench.difficulty")[1].endswith("| 69/70 | 100.00% | 61.0 | open |\n")
+
+    submit = "bench.submit curse best.json --by someone"
+    status, text = checkout.run(f"{submit} --bound {best.objective + 0.01}")
+    assert status == 1 and "is above the solution" in text
+    assert checkout.run(submit)[0] == 0
+    entered = checkout.recorded()[cell]
+    assert entered.status is Status.FEASIBLE and entered.gap == pytest.approx(0.5)
+    assert checkout.run(submit)[0] == 1
+    assert checkout.run(f"{submit} --bound {best.objective}")[0] == 0
+    entered = checkout.recorded()[cell]
+    assert entered.status is Status.OPTIMAL and wfequity.check(curse, entered).ok
+    assert checkout.run("bench.difficulty")[0] == 0
+    assert "| `curse` | tiny | 70/70 | 0.00% | 61.0 | hard |\n" in page.read_text()
