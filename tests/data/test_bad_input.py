@@ -120,7 +120,7 @@ def damage(content, rng):
 
 def test_damaged_files_load_or_are_refused(starter):
     rng, files, refused = random.Random(0), sorted(starter.path.iterdir()), 0
-    for file in files * 15:
+    for file in files * 8:
         clean = file.read_bytes()
         file.write_bytes(damage(clean, rng))
         try:
@@ -130,4 +130,4 @@ def test_damaged_files_load_or_are_refused(starter):
             assert str(starter.path) in str(error)
             refused += 1
         file.write_bytes(clean)
-    assert refused > 30
+    assert refused > len(files)

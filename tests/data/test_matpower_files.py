@@ -75,11 +75,12 @@ def test_what_the_model_leaves_out_is_warned_of(awkward):
     awkward.edit("network.m", "1.025\t0", "1.025\t5")
     awkward.edit("network.m", "379\t1\t50", "379\t4\t50")
     awkward.edit("network.m", "mpc.gen =", "mpc.dcline = [111 143 1; 111 175 0];\nmpc.gen =")
+    awkward.edit("network.m", "mpc.gen =", "mpc.branchdc = [1 2 0.05];\nmpc.gen =")
     with pytest.warns(InputWarning) as caught:
         net = read_m(awkward.path / "network.m").network()
     assert [str(warning.message).split("network.m")[1] for warning in caught] == [
         ", mpc.bus row 8: load on an isolated bus is left out",
         ", mpc.branch row 4: phase shifts are left out",
-        ": DC lines are left out (1 in service)",
+        ": DC lines are left out (2 in all)",
     ]
     assert 8 not in net.branch_ids and net.load_mw[7] == 0

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import sys
 import warnings
 import zipfile
 from collections.abc import Callable, Mapping
@@ -36,6 +37,7 @@ def cached(recipe: Settings, build: Callable[[], dict[str, Any]]) -> dict[str, A
     damaged = suppress(OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile)
     with damaged, path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
         return _unpack(json.loads(stored["layout"].tobytes()), stored)
+    print(f"building the instance, once, into {path.parent}", file=sys.stderr)
     built = build()
     arrays: dict[str, Any] = {}
     layout = json.dumps(_pack(built, arrays)).encode()

@@ -70,7 +70,7 @@ class Case:
         self._check_branches(branch)
         gen_min, gen_max = self._generation(gen, use_pmin)
         if self.dc_lines:
-            message = f"{self.place}: DC lines are left out ({self.dc_lines} in service)"
+            message = f"{self.place}: DC lines are left out ({self.dc_lines} in all)"
             warnings.warn(message, InputWarning, stacklevel=2)
         position = pd.Index(bus.bus_i).get_indexer
         return Network(

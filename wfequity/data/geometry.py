@@ -28,6 +28,6 @@ def mercator(lat_lng: Floats) -> Floats:
     return MERCATOR_METRES * np.c_[lng, np.arcsinh(np.tan(lat))]
 
 
-def rounded(values: Floats) -> Floats:
+def rounded(values: np.ndarray) -> Floats:
     """Seven significant digits, which hides the last bits in which platforms differ."""
     return np.array([float(f"{v:.7g}") for v in values.ravel().tolist()]).reshape(values.shape)

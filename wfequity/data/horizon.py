@@ -86,7 +86,7 @@ def read_horizon(grid: Grid, load: Any) -> Horizon:
     when = days, steps // 25, tuple(map(str, steps % 25))
     if "bus" not in table:
         table.refuse_duplicates(day=day, hour=hour)
-        return Horizon(*when, np.bincount(step, table.numbers("scale")))
+        return Horizon(*when, table.numbers("scale")[np.argsort(step)])
     table.refuse_duplicates(day=day, hour=hour, bus=table.integers("bus"))
     load_mw = np.zeros((len(steps), grid.network.n_buses))
     np.add.at(load_mw, (step, grid.buses(table)), table.numbers("mw"))

@@ -12,7 +12,8 @@ from wfequity.data.text import check_file, quote, read_text, reading
 from wfequity.errors import InputError
 from wfequity.network import Floats, Network
 
-_FIELDS = ("baseMVA", "bus", "gen", "branch", "dcline")
+_DC_GRIDS = ("dcbranch", "branchdc")  # the DC lines of PGLib's HVDC cases
+_FIELDS = ("baseMVA", "bus", "gen", "branch", "dcline", *_DC_GRIDS)
 _LEAST_COLUMNS = {"bus": 13, "gen": 10, "branch": 11}
 _CONTINUED = "\v"  # stands for a line end after "...", which counts as a line but ends no row
 _NOISE = re.compile(r"""(?<![\w\])}.'])'(?:[^'\n]|'')*+'|"[^"\n]*+"|[%#].*|\.\.\..*\n""")
@@ -71,7 +72,7 @@ def case_text(network: Network) -> str:
     gen = np.tile([0.0, 0, 0, 0, 0, 1, network.base_mva, 1, 0, 0], (len(network.gen_bus), 1))
     gen[:, [0, 8, 9]] = np.c_[ids[network.gen_bus], network.gen_max_mw, network.gen_min_mw]
     branch = np.tile([ids[0], ids[-1], 0, 1.0] + [0] * 9, (network.branch_rows, 1))
-    branch[np.ix_(network.branch_ids - 1, [0, 1, 2, 3, 5, 10, 11, 12])] = np.c_[
+    branch[network.branch_ids[:, None] - 1, [0, 1, 2, 3, 5, 10, 11, 12]] = np.c_[
         ids[network.from_bus],
         ids[network.to_bus],
         network.resistance_pu,
@@ -168,4 +169,5 @@ def _case(path: Path, fields: Mapping[str, Floats]) -> Case:
         rows = [f"mpc.{name} row {k + 1}" for k in range(len(matrix))]
         tables[name] = pd.DataFrame(matrix[:, list(columns.values())], rows, list(columns))
     dc_lines = np.count_nonzero(fields.get("dcline", np.zeros((0, 3)))[:, 2:3])
+    dc_lines += sum(len(fields[name]) for name in _DC_GRIDS if np.size(fields.get(name, ())))
     return Case(str(path), fields["baseMVA"].item(), dc_lines=int(dc_lines), **tables)

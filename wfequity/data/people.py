@@ -58,7 +58,8 @@ def read_people(grid: Grid, demographics: Any, groups: Settings, load_buses: Int
     else:
         tracts, bus = None, grid.buses(table)
         table.refuse_duplicates(bus=table.integers("bus"))
-        totals = [np.bincount(bus, x, grid.network.n_buses) for x in (population, *counts.values())]
+        columns_by_row = (population, *counts.values())
+        totals = [np.bincount(bus, x, grid.network.n_buses).astype(float) for x in columns_by_row]
     if not totals[0].any():
         raise InputError(f"{table.place}: nobody lives at any bus")
     by_bus = dict(zip(names, totals[1:], strict=True))

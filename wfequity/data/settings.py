@@ -32,7 +32,7 @@ def between(low: float, high: float = 1e15) -> Rule:
     must_be = f"a number from {low:g} to {high:g}"
     return _rule(
         must_be,
-        lambda v: isinstance(v, Real) and not isinstance(v, bool) and low <= v <= high,
+        lambda v: isinstance(v, Real) and not (isinstance(v, bool) or v < low) and v <= high,
         float,
     )
 

@@ -67,7 +67,7 @@ def _text_cells(path: Path, required: Sequence[str]) -> tuple[pd.DataFrame, str]
                 io.BytesIO(body.encode()),
                 sep=mark,
                 header=None,
-                dtype="category",
+                dtype=object,
                 na_filter=False,
                 skip_blank_lines=False,
                 skipinitialspace=True,

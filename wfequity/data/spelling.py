@@ -33,6 +33,8 @@ def column_key(name: str) -> str:
 
 def number(text: str, point: str) -> float | None:
     """The value of `text` if its decimal mark is `point`, or None if it then is no number."""
+    if text.isascii() and text.replace(point, "", 1).isdigit():  # the usual case, made quick
+        return float(text.replace(",", "."))
     if not _NUMBER[point].fullmatch(text):
         return None
     return float(re.sub(rf"[^\deE+{point}-]", "", text).replace(",", "."))

@@ -77,14 +77,7 @@ class Table:
         return np.array(texts, object)[at]
 
     def numbers(self, name: str, low: float = 0.0, high: float = LARGEST) -> Floats:
-        at, values = self._column(name)
-        dot, comma = (_numbers(values, point)[at] for point in ".,")
-        if np.isnan(dot).any() or np.isnan(comma).any():
-            found = comma if np.isnan(comma).sum() < np.isnan(dot).sum() else dot
-        elif (dot != comma).any():
-            found = dot if self._decimal_mark(name, dot != comma) == "." else comma
-        else:
-            found = dot
+        found = self._parsed(name)
         for bad, cause in (
             (np.isnan(found), "is not a number"),
             (found < low, "is negative" if low == 0 else f"is below {low:g}"),
@@ -128,6 +121,20 @@ class Table:
         at, values = self._columns[self._names.index(key)]
         self.refuse(np.array([v == "" for v in values], bool)[at], lambda _: f"{name} is empty")
         return at, values
+
+    def _parsed(self, name: str) -> Floats:
+        """A column under the decimal mark that fits it best, with NaN for what is no number."""
+        at, values = self._column(name)
+        dot = _numbers(values, ".")[at]
+        texts = (values[k] for k in pd.unique(at) if isinstance(values[k], str))
+        if not np.isnan(dot).any() and any(spelling.number(t, ",") is None for t in texts):
+            return dot
+        comma = _numbers(values, ",")[at]
+        if np.isnan(dot).any():
+            return comma if np.isnan(comma).sum() < np.isnan(dot).sum() else dot
+        if (dot != comma).any() and self._decimal_mark(name, dot != comma) == ",":
+            return comma
+        return dot
 
     def _decimal_mark(self, name: str, unclear: Bools) -> str:
         """The mark of a column such as 1.234 or 1,234, which is a number under either."""
