@@ -32,6 +32,8 @@ _HOMES = {
     "report": "reporting.page",
     "synthetic_instance": "data.synthetic",
     "verify": "study.verify",
+    "build_instance": "data.build",
+    "export_instance": "data.export",
     "solve": "solvers.api",
     "summarize": "summary",
 }

@@ -13,7 +13,7 @@ def clean_up(search: Search) -> None:
     inst = search.cell.instance
     assert search.best is not None
     peaks: dict[tuple[int, bytes], float] = {}
-    weights = search.best.weights
+    weights = search.best.duals @ search.goals[0].matrix
 
     def peak_cost(plan: Plan, day: int) -> float:
         key = (day, plan.energized[day].tobytes())

@@ -4,7 +4,7 @@ Objectives and policies couple the hours through a few sums only. A small master
 day's known dispatches, and its duals give the bus weights for the next ones (Dantzig-Wolfe).
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -14,8 +14,9 @@ from wfequity.network import Bools, Floats
 from wfequity.solution import Dispatch, Plan
 from wfequity.solvers.goal import Goal
 from wfequity.solvers.hourly import HourlyLP, Operation
+from wfequity.solvers.master import ROUNDING, Master, Mix
 from wfequity.solvers.profiles import Profile, best_profile, blocks_of
-from wfequity.solvers.program import INF, Program, run_lp
+from wfequity.solvers.program import INF
 
 EXACT = 1e-8
 """The accuracy, in percentage points, of a dispatch that is asked to be exact."""
@@ -28,8 +29,8 @@ MAX_LPS = 8
 class Schedule:
     """A plan's known dispatches, and the best mix of them so far.
 
-    `values` are the objective and the tie values. `weights` are the bus weights at which the mix
-    is cheapest for the objective.
+    `values` are the objective and the tie values. `duals` price the objective's rows and caps,
+    to `accuracy`. A `willing` dispatch was rewarded for shedding somewhere.
     """
 
     plan: Plan
@@ -37,10 +38,19 @@ class Schedule:
     sheds: list[Floats] = field(default_factory=list)
     mix: Floats = field(default_factory=lambda: np.empty(0))
     values: list[float] = field(default_factory=list)
-    weights: Floats = field(default_factory=lambda: np.empty(0))
+    duals: Floats = field(default_factory=lambda: np.empty(0))
+    accuracy: float = INF
+    willing: list[bool] = field(default_factory=list)
+
+    def add(self, block: int, profile: Profile, *, willing: bool) -> None:
+        self.profiles.append((block, profile))
+        self.sheds.append(profile.shed_mwh)
+        self.willing.append(willing)
 
     def copy(self) -> "Schedule":
-        return replace(self, profiles=list(self.profiles), sheds=list(self.sheds))
+        return replace(
+            self, profiles=list(self.profiles), sheds=list(self.sheds), willing=list(self.willing)
+        )
 
     @property
     def shed_mwh(self) -> Floats:
@@ -48,10 +58,15 @@ class Schedule:
 
 
 class Dispatcher:
-    """Dispatches any plan of one instance, with an LP kept warm for each day."""
+    """Dispatches any plan of one instance, with an LP kept warm for each day.
 
-    def __init__(self, instance: Instance) -> None:
+    While `hurried()` is true, it settles for the first feasible dispatch that it has priced.
+    """
+
+    def __init__(self, instance: Instance, hurried: Callable[[], bool] = lambda: False) -> None:
+        self.hurried = hurried
         self.instance, self.blocks = instance, blocks_of(instance)
+        self._master = Master()
         self._lps: dict[int, HourlyLP] = {}
 
     def lp(self, day: int) -> HourlyLP:
@@ -64,9 +79,9 @@ class Dispatcher:
         return self._lps[slot]
 
     def peak(self, day: int, energized: Bools, weights: Floats) -> Operation | None:
-        """The best operation of a day's heaviest hour."""
+        """The best operation of a day's heaviest hour, with no shed for its own sake."""
         demand = self.instance.demand_mw[self.instance.hour_day == day]
-        return self.lp(day).solve(energized, demand[demand.sum(axis=1).argmax()], weights)
+        return self.lp(day).solve(energized, demand[demand.sum(axis=1).argmax()], positive(weights))
 
     def optimize(
         self,
@@ -80,24 +95,27 @@ class Dispatcher:
     ) -> bool:
         """Make the schedule best for the goal and then each tie, to a relative accuracy.
 
-        `guess` is a first set of bus weights. Returns False if the plan cannot meet the goal's
-        caps, or is shown unable to reach `cutoff`.
+        `guess` has duals for the goal's rows and caps. Returns False if the plan cannot meet the
+        caps, or is seen to be unable to reach `cutoff`.
         """
         if not schedule.profiles:
-            # A little weight on every bus keeps the first dispatch from shedding for nothing.
-            first = goal.rows.mean(axis=0) if guess is None else guess
-            first = np.where(first == 0, 1e-6 * np.abs(first).mean(), first)
-            if self._price(schedule, first, INF) is None:
+            if guess is None:
+                guess = np.append(np.ones(len(goal.rows)), np.zeros(len(goal.caps))) / len(
+                    goal.rows
+                )
+            if self._price(schedule, positive(guess @ goal.matrix), INF) is None:
                 return False
-        weights = self._converge(schedule, goal, accuracy, cutoff)
-        if weights is None:
-            return False
+        if not schedule.values or accuracy < schedule.accuracy:
+            duals = self._stage(schedule, goal, accuracy, guess, cutoff)
+            if duals is None:
+                return False
+            schedule.duals, schedule.accuracy, schedule.values = duals, accuracy, [INF]
         stages = [goal]
-        for row in ties:
+        for depth, row in enumerate(ties, start=1):
             stages.append(stages[-1].then(stages[-1].value(schedule.shed_mwh), row))
-            self._converge(schedule, stages[-1], accuracy, INF)
+            if depth >= len(schedule.values):
+                self._stage(schedule, stages[-1], accuracy, None, INF)
         schedule.values = [stage.value(schedule.shed_mwh) for stage in stages]
-        schedule.weights = weights
         return True
 
     def hourly(self, schedule: Schedule) -> Dispatch:
@@ -113,80 +131,96 @@ class Dispatcher:
 
     def _price(self, schedule: Schedule, weights: Floats, tolerance: float) -> float | None:
         """Add each block's best dispatch at these weights, and return a floor on their cost."""
-        floor = 0.0
+        floor, share = 0.0, tolerance / len(self.blocks)
         for number, block in enumerate(self.blocks):
-            profile = best_profile(
-                self.lp(block.day),
-                block,
-                schedule.plan.energized[block.day],
-                weights=weights,
-                tolerance=tolerance / len(self.blocks),
-            )
+            lp, energized = self.lp(block.day), schedule.plan.energized[block.day]
+            profile = best_profile(lp, block, energized, weights=weights, tolerance=share)
             if profile is None:
                 return None
-            schedule.profiles.append((number, profile))
-            schedule.sheds.append(profile.shed_mwh)
+            schedule.add(number, profile, willing=bool((weights < 0).any()))
             floor += profile.floor
         return floor
 
-    def _converge(
-        self, schedule: Schedule, goal: Goal, accuracy: float, cutoff: float
+    def _stage(
+        self, schedule: Schedule, goal: Goal, accuracy: float, guess: Floats | None, cutoff: float
     ) -> Floats | None:
-        """Leave the best mix in the schedule and return its bus weights, or None if it fails."""
-        best_floor, weights, previous = -INF, None, None
-        for _ in range(MAX_ROUNDS):
-            mix, value, duals = self._master(schedule, goal)
-            feasible = mix is not None
-            tolerance = EXACT + accuracy * abs(value)
-            repeated = previous is not None and np.allclose(duals, previous, rtol=1e-9, atol=1e-12)
-            if mix is not None:
-                schedule.mix = mix
-                if weights is not None and (value - best_floor <= tolerance or repeated):
-                    break
-            elif repeated:
-                return None
-            previous, trial = duals, duals @ goal.matrix
-            floor = self._price(schedule, trial, tolerance / 2)
-            if floor is None:
-                return None
-            floor -= duals[len(goal.rows) :] @ goal.limits
-            if floor > (cutoff if feasible else EXACT):
-                return None
-            if feasible and floor > best_floor:
-                best_floor, weights = floor, trial
-        return weights
+        """Leave the best mix in the schedule and return its duals, or None if there is none.
 
-    def _master(self, schedule: Schedule, goal: Goal) -> tuple[Floats | None, float, Floats]:
-        """The best mix, its value and the duals of the goal's rows and caps.
-
-        If no mix meets the caps: None, the least violation, and the duals of that.
+        Under (8), shed for its own sake can pay. Pricing that exactly sheds half the grid and is
+        slow, so an inexact dispatch first assumes that such shed disturbs no flow, and then
+        dispatches just the buses that this picks.
         """
-        features = goal.matrix @ np.array(schedule.sheds).T
+        if accuracy and (goal.caps < 0).any():
+            spare = self.instance.bus_demand_mwh - sum(schedule.sheds[: len(self.blocks)])
+            spare *= (goal.caps < 0).any(axis=0) & (spare > 1e-6)
+            hoped, duals = self._converge(schedule, goal, accuracy / 2, guess, cutoff, spare)
+            if hoped is None or duals is None:
+                return None
+            weights, chosen = duals @ goal.matrix, hoped.extra_mwh > 0
+            if chosen.any():
+                # A few buses more than were picked leave the master some room.
+                others = np.flatnonzero((spare > 0) & ~chosen)
+                others = others[np.argsort(weights[others], kind="stable")]
+                room = np.searchsorted(np.cumsum(spare[others]), 0.02 * hoped.extra_mwh.sum())
+                chosen[others[: room + 1]] = True
+                nudged = positive(weights)
+                nudged[chosen] = -0.1 * nudged.mean()
+                self._price(schedule, nudged, accuracy * hoped.value / 4)
+            mix = self._mix(schedule, goal, None)
+            close = mix.value <= hoped.value * (1 + accuracy) + EXACT
+            if mix.feasible and (close or self.hurried()):
+                return duals
+        return self._converge(schedule, goal, accuracy, guess, cutoff, None)[1]
+
+    def _converge(
+        self,
+        schedule: Schedule,
+        goal: Goal,
+        accuracy: float,
+        guess: Floats | None,
+        cutoff: float,
+        spare: Floats | None,
+    ) -> tuple[Mix | None, Floats | None]:
+        """Price until the mix meets its floor. Returns the mix, and the duals of that floor."""
+        best_floor, best_duals, tried = -INF, None, []
+        for _ in range(MAX_ROUNDS):
+            mix = self._mix(schedule, goal, spare)
+            tolerance = EXACT + accuracy * abs(mix.value)
+            duals = guess if guess is not None and mix.feasible and not tried else mix.duals
+            repeated = any(np.allclose(duals, old, rtol=1e-9, atol=1e-12) for old in tried[-2:])
+            if (
+                mix.feasible
+                and best_duals is not None
+                and (mix.value - best_floor <= tolerance or repeated or self.hurried())
+            ):
+                break
+            if repeated and not mix.feasible:
+                return None, None
+            tried.append(duals)
+            weights = duals @ goal.matrix
+            gain = 0.0 if spare is None else weights.clip(max=0) @ self.instance.bus_demand_mwh
+            if spare is not None or (accuracy and not (goal.caps < 0).any()):
+                weights = positive(weights)
+            floor = self._price(schedule, weights, tolerance / 2)
+            if floor is None:
+                return None, None
+            floor += gain - duals[len(goal.rows) :] @ goal.limits
+            if floor > (cutoff if mix.feasible else ROUNDING + accuracy * mix.value):
+                return None, None
+            if mix.feasible and floor > best_floor:
+                best_floor, best_duals = floor, duals
+        return mix, best_duals
+
+    def _mix(self, schedule: Schedule, goal: Goal, spare: Floats | None) -> Mix:
+        """Solve the master. With no `spare` shed its mix is a real one, and the schedule's."""
+        used = np.flatnonzero(~np.array(schedule.willing) | (spare is None))
         owners = np.array([block for block, _ in schedule.profiles])
-        count = len(goal.rows)
-        lp = Program()
-        mix, (worst, excess) = lp.columns(len(owners)), lp.columns(2, [-INF, 0], [INF, 0], [1, 0])
-        sums = lp.rows(len(features), high=np.append(np.zeros(count), goal.limits))
-        lp.add(sums[:, None], mix, features)
-        lp.add(sums[:count], worst, -1)
-        lp.add(sums[count:], excess, -1)
-        lp.add(lp.rows(len(self.blocks), 1, 1)[owners], mix)
-        highs = lp.highs()
-        for option in ("primal_feasibility_tolerance", "dual_feasibility_tolerance"):
-            highs.setOptionValue(option, 1e-9)
-        if len(goal.limits):
-            # First find how nearly the caps can be met. A miss within rounding is a hit.
-            highs.changeColsCost(2, np.array([worst, excess]), np.array([0.0, 1.0]))
-            highs.changeColBounds(excess, 0, INF)
-            run_lp(highs)
-            missed = max(highs.getObjectiveValue(), 0.0)
-            if missed > 10 * EXACT:
-                return None, missed, -np.array(highs.getSolution().row_dual)[sums]
-            highs.changeColsCost(2, np.array([worst, excess]), np.array([1.0, 0.0]))
-            highs.changeColBounds(excess, 0, missed + 2e-9)
-        if not run_lp(highs):
-            raise ArithmeticError("the dispatch master LP lost its solution")
-        solution = highs.getSolution()
-        shares = np.array(solution.col_value)[mix].clip(min=0)
-        shares /= np.bincount(owners, shares)[owners]
-        return shares, highs.getObjectiveValue(), -np.array(solution.row_dual)[sums]
+        mix = self._master.solve(goal, np.array(schedule.sheds)[used], owners[used], spare)
+        if spare is None and mix.feasible:
+            schedule.mix = mix.shares
+        return mix
+
+
+def positive(weights: Floats) -> Floats:
+    """The weights with a little on every bus, so that nothing is shed for nothing."""
+    return weights.clip(min=1e-3 * (np.abs(weights).mean() or 1.0))

@@ -43,6 +43,8 @@ def run(search: Search, earlier: Sequence[Result] = (), *, tidy: bool = True) ->
         stop = Stop.TIME_LIMIT
     except KeyboardInterrupt:
         stop = Stop.INTERRUPTED
+    if stop is Stop.INTERRUPTED:
+        search.monitor.expire()
     search.settle_ties(len(search.ties))
     return stop, proven
 

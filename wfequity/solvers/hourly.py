@@ -6,6 +6,7 @@ import highspy
 import numpy as np
 
 from wfequity.network import FULL_TURN, Bools, Floats, Network
+from wfequity.solvers.graphs import components
 from wfequity.solvers.program import INF, Program, run_lp
 
 REMEMBERED = 32
@@ -48,6 +49,9 @@ class HourlyLP:
             np.flatnonzero(loaded),
         )
         k, self.least, self.most = net.energized_limits
+        self.can_idle = bool(
+            (least == 0).all() and (self.least <= 0).all() and (self.most >= 0).all()
+        )
         self.turn = np.abs(k) * FULL_TURN
 
         lp = Program()
@@ -78,6 +82,16 @@ class HourlyLP:
         self.closed = np.ones(len(self.switchable), dtype=bool)
         self.demand, self.weights = np.zeros(net.n_buses), np.zeros(net.n_buses)
 
+    def idle(self, energized: Bools, weights: Floats) -> Operation:
+        """The operation with no load, if `can_idle`. Islands with no supply set its prices."""
+        net, nothing = self.net, np.zeros(self.net.n_buses)
+        island = components(net, energized)
+        dead = (np.bincount(island, net.supply_limits_mw[1]) <= 0)[island]
+        none = np.zeros(net.n_branches)
+        return Operation(
+            0.0, nothing, nothing, nothing, np.where(dead, weights, 0.0), none > 0, none
+        )
+
     def start_from(self, other: "HourlyLP") -> None:
         self._bases = dict(other._bases)
         self._level = -1.0
@@ -86,6 +100,9 @@ class HourlyLP:
         """The best operation, or None if there is none."""
         key = (np.packbits(energized).tobytes(), demand_mw.tobytes(), weights.astype("f").tobytes())
         if key not in self._recent:
+            if not self._bases and np.ptp(weights) > 0:
+                # From cold, equal weights are quick, and others can stall.
+                self._solve(energized, demand_mw, np.ones(len(weights)))
             self._recent[key] = self._solve(energized, demand_mw, weights)
             if len(self._recent) > REMEMBERED:
                 del self._recent[next(iter(self._recent))]

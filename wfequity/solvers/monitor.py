@@ -47,6 +47,10 @@ class Monitor:
     def remaining(self) -> float:
         return self.deadline - time.perf_counter()
 
+    def expire(self) -> None:
+        """End the time now."""
+        self.deadline = time.perf_counter()
+
     def check_time(self) -> None:
         if self.remaining <= 0:
             raise OutOfTime

@@ -48,7 +48,7 @@ def feasible_result(
         known[cell.model.index] = cell.reference
     avoidable = 0.0
     if len(goal.matrix) > 1 or cell.objective_groups != [OVERALL]:
-        least = schedule.copy()
+        least = replace(schedule.copy(), values=[])
         total = Goal(cell.percent(OVERALL)[None], goal.caps[:0], np.empty(0))
         dispatcher.optimize(least, total, accuracy=accuracy)
         avoidable = float(shed.sum() - least.shed_mwh.sum())

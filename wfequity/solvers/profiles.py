@@ -65,7 +65,11 @@ def best_profile(
     """A dispatch that costs within `tolerance` of the least, or None if some hour has none."""
     scales = block.scales
     solved: dict[float, Operation] = {}
-    pending = [scales.max(), scales.min()]
+    pending = [scales.max()]
+    if lp.can_idle:
+        solved[0.0] = lp.idle(energized, weights)
+    if scales.min() < scales.max() and not lp.can_idle:
+        pending.append(scales.min())
     while True:
         for scale in pending:
             operation = lp.solve(energized, scale * block.shape, weights)
@@ -81,4 +85,8 @@ def best_profile(
         doubt = np.where(np.isin(scales, levels), 0.0, mix @ costs - tangents).clip(min=0)
         if doubt.sum() <= tolerance:
             return Profile(operations, mix, float((mix @ costs - doubt).sum()))
-        pending = [scales[doubt.argmax()]]
+        # A chord from no load at all is a poor one: try the lightest hour before any other.
+        lightest = scales.argmin()
+        pending = [
+            scales[lightest if doubt[lightest] > tolerance / len(scales) else doubt.argmax()]
+        ]

@@ -87,21 +87,28 @@ def quiet_highs() -> highspy.Highs:
     return highs
 
 
-def run_lp(highs: highspy.Highs) -> bool:
+def run_lp(highs: highspy.Highs, *, presolve: bool = True) -> bool:
     """Solve a bounded LP: True if optimal, False if infeasible.
 
-    A warm start that ends in anything but an optimum is not trusted, and is redone from cold.
+    A run that stalls or ends in anything but an optimum is not trusted, and is redone from cold
+    by another route.
     """
-    for presolve in ("choose", "choose", "off"):
-        highs.setOptionValue("presolve", presolve)
+    kinds, statuses = highspy.HighsModelStatus, []
+    highs.setOptionValue(
+        "simplex_iteration_limit", 2000 + highs.getNumRow() + highs.getNumCol() // 4
+    )
+    for solver, presolving in (("simplex", presolve), ("simplex", not presolve), ("ipm", True)):
+        highs.setOptionValue("solver", solver)
+        highs.setOptionValue("presolve", "choose" if presolving else "off")
         highs.run()
-        status = highs.getModelStatus()
-        if status == highspy.HighsModelStatus.kOptimal:
-            return True
+        statuses.append(highs.getModelStatus())
+        if statuses[-1] == kinds.kOptimal or statuses.count(kinds.kInfeasible) == 2:
+            break
         highs.clearSolver()
-    if status == highspy.HighsModelStatus.kInfeasible:
-        return False
-    raise ArithmeticError(f"HiGHS could not solve an LP: {highs.modelStatusToString(status)}")
+    highs.setOptionValue("solver", "simplex")
+    if statuses[-1] == kinds.kOptimal or kinds.kInfeasible in statuses:
+        return statuses[-1] == kinds.kOptimal
+    raise ArithmeticError(f"HiGHS could not solve an LP: {highs.modelStatusToString(statuses[-1])}")
 
 
 def _sides(bounds: Floats) -> list[float | None]:

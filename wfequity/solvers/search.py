@@ -32,8 +32,8 @@ class Search:
         self.cell, self.settings, self.monitor = cell, settings, monitor
         self.ties = [cell.percent(name) for name in ties]
         self.goals, self.bounds = [Goal.of(cell)], [0.0]
-        self.dispatcher = Dispatcher(cell.instance)
-        self.accuracy = settings.gap / 20
+        self.dispatcher = Dispatcher(cell.instance, lambda: monitor.remaining <= 0)
+        self.accuracy = settings.gap / 10
         self.best: Schedule | None = None
         self.hints: dict[str, Any] = {}
         self._seen: set[bytes] = set()
@@ -79,14 +79,24 @@ class Search:
 
     def settle_ties(self, depth: int) -> None:
         """Break the first `depth` ties for the best plan."""
-        if self.best and len(self.best.values) <= depth:
+        if self.best and (len(self.best.values) <= depth or self.best.accuracy > self.accuracy):
             with self.monitor.phase("dispatch"):
                 self.dispatcher.optimize(
                     self.best, self.goals[0], ties=self.ties[:depth], accuracy=self.accuracy
                 )
 
-    def offer(self, plan: Plan, guess: Floats | None = None, *, if_tied: bool = False) -> bool:
-        """Dispatch a plan, and keep it if it beats the best (or, with `if_tied`, matches it)."""
+    def offer(
+        self,
+        plan: Plan,
+        guess: Floats | None = None,
+        *,
+        if_tied: bool = False,
+        accuracy: float = 0.0,
+    ) -> bool:
+        """Dispatch a plan, and keep it if it beats the best (or, with `if_tied`, matches it).
+
+        `guess` has duals of the first goal. `accuracy` allows a rougher dispatch than usual.
+        """
         if (plan.key in self._seen and not if_tied) or not self.allows(plan):
             return False
         self._seen.add(plan.key)
@@ -96,8 +106,8 @@ class Search:
                 schedule,
                 self.goals[0],
                 ties=self.ties[: len(best.values) - 1 if best else 0],
-                accuracy=self.accuracy,
-                guess=best.weights if best and guess is None else guess,
+                accuracy=accuracy or self.accuracy,
+                guess=best.duals if best and guess is None else guess,
                 cutoff=best.values[0] + TIE if best else math.inf,
             )
         if not found:

@@ -14,7 +14,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from wfequity.network import Bools, Floats, Ints
-from wfequity.solvers.refine.graphs import labels, sink_side
+from wfequity.solvers.graphs import labels, sink_side
 from wfequity.solvers.refine.relaxation import Day
 
 Cut = tuple[Ints, Floats, float]

@@ -19,8 +19,8 @@ from wfequity.solvers.refine.sharpen import restore_law, sharpen
 from wfequity.solvers.refine.switching import Switcher
 from wfequity.solvers.search import Search
 
-DIVED_FROM = 500
-"""A grid with this many buses gets a first plan from the LP, before any MIP."""
+LARGE_FROM = 500
+"""A grid with this many buses gets a first plan from the LP, and its angle law last of all."""
 PROBED_FROM = 40
 """With fewer lines to choose from than this, probing them costs more than it saves."""
 FEW_SWITCHES = 300
@@ -55,25 +55,29 @@ class Refine:
             self.switcher.helpful = self.inst.medium & ~search.best.plan.energized
             self._learn([search.best.plan])
         try:
-            if self.inst.network.n_buses >= DIVED_FROM and not search.done:
+            if self.inst.network.n_buses >= LARGE_FROM and not search.done:
                 self._dive()
             while not search.done:
                 root = self._relax()
                 if search.done:
                     break
-                before = (search.value, self.detail.size, sum(map(len, self.cuts)))
+                before = self._state()
                 outcome = self._solve(root)
                 if search.done:
                     break
                 self._use(root, outcome.solutions)
-                stuck = before == (search.value, self.detail.size, sum(map(len, self.cuts)))
-                if stuck and not self._escalate(root, outcome):
+                if before == self._state() and not self._escalate(root, outcome):
                     break
         except Stopped as stopped:
             return stopped.args[0]
         finally:
             search.hints = self.detail.to_hints()
         return Stop.PROVEN
+
+    def _state(self) -> tuple[float, int, int]:
+        """What makes another round differ from the last. SCIP has met every cut already."""
+        cuts = 0 if self.search.settings.solver == "scip" else sum(map(len, self.cuts))
+        return self.search.value, self.detail.size, cuts
 
     def _raise_bound(self, bound: float) -> None:
         self.search.raise_bound(min(bound, self.ceiling))
@@ -125,16 +129,20 @@ class Refine:
         with self.monitor.phase("cuts"):
             values = None if self.search.done else root.dive(self.search.value)
         if values is not None:
-            self._use(root, [values[[root.relaxation.objective, *root.relaxation.binaries]]])
+            self._use(
+                root,
+                [values[[root.relaxation.objective, *root.relaxation.binaries]]],
+                self.search.settings.gap / 2,
+            )
 
-    def _use(self, root: Root, solutions: list[Floats]) -> None:
+    def _use(self, root: Root, solutions: list[Floats], accuracy: float = 0.0) -> None:
         """Learn from solutions of the relaxation, and dispatch the first."""
         search, relaxation = self.search, root.relaxation
         if not solutions:
             return
         value, binaries = solutions[0][0], solutions[0][1:]
-        literal, weights = relaxation.plan(binaries), root.weights_at(binaries)
-        guess = None if search.stage else weights
+        literal, duals = relaxation.plan(binaries), root.duals_at(binaries)
+        weights, guess = duals @ relaxation.goal.matrix, None if search.stage else duals
         if self.detail.law.any():
             search.offer(literal, guess)
         with self.monitor.phase("switching"):
@@ -143,7 +151,7 @@ class Refine:
             )
             tolerance = (EXACT + search.settings.gap * value / 20) / len(self.inst.hour_day)
             relieved = self.switcher.relieve(plan, weights, tolerance)
-        search.offer(relieved, guess)
+        search.offer(relieved, guess, accuracy=accuracy)
         if not search.done:
             self._learn([plan, *(relaxation.plan(values[1:]) for values in solutions)])
 
@@ -156,15 +164,21 @@ class Refine:
         """Add the cheapest kind of detail that is left. False if the relaxation is the model."""
         detail, size, days = self.detail, self.detail.size, range(len(self.inst.days))
         for values in outcome.solutions[:1]:
-            plan, weights = root.relaxation.plan(values[1:]), root.weights_at(values[1:])
-            if sharpen(detail, plan, thorough=True) or (
-                detail.hourly.any() and detail.split_levels()
+            plan, weights = (
+                root.relaxation.plan(values[1:]),
+                root.duals_at(values[1:]) @ root.relaxation.goal.matrix,
+            )
+            if self.inst.network.n_buses >= LARGE_FROM and (
+                sharpen(detail, plan, thorough=True)
+                or (detail.hourly.any() and detail.split_levels())
             ):
                 return True
             for day in days:
                 peak = self.search.dispatcher.peak(day, plan.energized[day], weights)
                 if peak is None or peak.congested.any():
                     restore_law(detail, day, peak.congested if peak else np.zeros_like(plan.buried))
+            if detail.size == size:
+                sharpen(detail, plan, thorough=True)
         if detail.size == size and not detail.split_levels():
             for day in days:
                 detail.restore(day, np.ones_like(self.inst.candidates))

@@ -9,9 +9,9 @@ from wfequity.models import Policy
 from wfequity.network import FULL_TURN, Bools, Floats, Ints
 from wfequity.solution import Plan
 from wfequity.solvers.goal import Goal
+from wfequity.solvers.graphs import components
 from wfequity.solvers.program import INF, Program
 from wfequity.solvers.refine.detail import Detail, risk_can_bind
-from wfequity.solvers.refine.graphs import components
 
 CUT_LEVELS = 24
 POOLED_BUSES = 50

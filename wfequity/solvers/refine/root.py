@@ -34,7 +34,7 @@ class Root:
                 np.array(solution.col_value),
                 np.array(solution.col_dual),
             )
-            self.weights = self._weights()
+            self.duals = self._duals()
             if self.bound - history[-2] < TAILING_OFF * self.bound or len(history) > CUT_ROUNDS:
                 return
             history.append(self.bound)
@@ -96,12 +96,12 @@ class Root:
                     values = self._resolve(0)
         return None
 
-    def weights_at(self, binaries: Floats) -> Floats:
-        """The bus weights at which the relaxation's dispatch of these binaries is cheapest."""
+    def duals_at(self, binaries: Floats) -> Floats:
+        """The duals of the goal's rows and caps, with the binaries fixed at these values."""
         columns, fixed = self.relaxation.binaries, binaries.round()
         with self._free_afterwards():
             self.highs.changeColsBounds(len(columns), columns, fixed, fixed)
-            return self.weights if self._resolve(CUT_ROUNDS) is None else self._weights()
+            return self.duals if self._resolve(CUT_ROUNDS) is None else self._duals()
 
     def _resolve(self, cut_rounds: int) -> Floats | None:
         while run_lp(self.highs):
@@ -125,10 +125,11 @@ class Root:
         columns, lp = self.relaxation.binaries, self.relaxation.lp
         self.highs.changeColsBounds(len(columns), columns, lp.low[columns], lp.high[columns])
 
-    def _weights(self) -> Floats:
-        goal = self.relaxation.goal
+    def _duals(self) -> Floats:
         duals = -np.array(self.highs.getSolution().row_dual)[self.relaxation.sums]
-        return duals @ goal.matrix if duals.any() else goal.rows.mean(axis=0)
+        rows = duals[: len(self.relaxation.goal.rows)]
+        rows += (1 - rows.sum()) / len(rows)  # they add up to less when nothing is shed
+        return duals
 
     def _add(self, cuts: list[Cut]) -> None:
         lp = self.relaxation.lp

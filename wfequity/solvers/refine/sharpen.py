@@ -4,8 +4,8 @@ import numpy as np
 
 from wfequity.network import Bools, Floats, Network
 from wfequity.solution import Plan
+from wfequity.solvers.graphs import components, sink_side
 from wfequity.solvers.refine.detail import Detail
-from wfequity.solvers.refine.graphs import components, sink_side
 
 SMALL_REGION = 30
 """All lines inside a starved region of up to this many buses are kept, not just those into it."""

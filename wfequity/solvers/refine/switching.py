@@ -11,8 +11,8 @@ from wfequity.instance import Instance
 from wfequity.network import Bools, Floats, Ints
 from wfequity.solution import Plan
 from wfequity.solvers.dispatch import Dispatcher
+from wfequity.solvers.graphs import components
 from wfequity.solvers.monitor import Monitor
-from wfequity.solvers.refine.graphs import components
 
 OPENING_ROUNDS = 12
 TRIALS = 12
