@@ -89,4 +89,4 @@ class Network:
         """The least and greatest generation at each bus. A negative load is curtailable supply."""
         low = np.bincount(self.gen_bus, self.gen_min_mw, self.n_buses)
         high = np.bincount(self.gen_bus, self.gen_max_mw, self.n_buses)
-        return low.astype(float), high + np.maximum(-self.load_mw, 0.0)
+        return low.astype(float), high.astype(float) + np.maximum(-self.load_mw, 0.0)

@@ -25,7 +25,8 @@ def summarize(result: Result) -> str:
     policies = {Policy.BUDGET: "budget", Policy.REDUCTION: "shed-reduction"}
     policy = f", {model.index} {policies[model.policy]} policy" if model.policy else ""
     lines = [
-        f"{result.instance}, {result.model} (least {aim} shed{policy}), budget ${result.budget_musd:,g}M",
+        f"{result.instance}, {result.model} (least {aim} shed{policy}), "
+        f"budget ${result.budget_musd:,g}M",
         _outcome(result),
     ]
     if result.groups:

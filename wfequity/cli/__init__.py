@@ -37,10 +37,7 @@ def build_app() -> typer.Typer:
     )
     for name, place in COMMANDS.items():
         module, function = place.split(".")
-        try:  # TEMPORARY
-            app.command(name)(getattr(importlib.import_module(f"{__name__}.{module}"), function))
-        except (ImportError, AttributeError):
-            pass
+        app.command(name)(getattr(importlib.import_module(f"{__name__}.{module}"), function))
     return app
 
 

@@ -111,5 +111,5 @@ def conclude(search: Search, references: dict[str, Reference], stop: Stop, tied:
         gap=relative_gap(objective, bound),
         stop=Stop.STALLED if stop is Stop.PROVEN and not optimal else stop,
         ties=rule if tied else f"{rule}_for_plan",
-        hints=search.hints,
+        hints={**search.hints, "duals": search.best.duals[: len(search.goals[0].rows)].tolist()},
     )

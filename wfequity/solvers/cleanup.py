@@ -42,6 +42,6 @@ def clean_up(search: Search) -> None:
         if plan.key == old.key or not search.allows(plan):
             continue
         # One warm LP at the peak hour shows most decisions to be needed.
-        days = np.flatnonzero((plan.energized != old.energized).any(axis=1))
+        days = np.flatnonzero((plan.energized != old.energized).any(axis=1)).tolist()
         if all(peak_cost(plan, day) <= peak_cost(old, day) + TIE / 100 for day in days):
             search.offer(plan, if_tied=True)

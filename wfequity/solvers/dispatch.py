@@ -23,6 +23,7 @@ EXACT = 1e-8
 
 MAX_ROUNDS = 200
 MAX_LPS = 8
+INERTIA = 0.7
 
 
 @dataclass(eq=False)
@@ -182,21 +183,22 @@ class Dispatcher:
         spare: Floats | None,
     ) -> tuple[Mix | None, Floats | None]:
         """Price until the mix meets its floor. Returns the mix, and the duals of that floor."""
-        best_floor, best_duals, tried = -INF, None, []
+        best_floor, best_duals, last, inertia = -INF, None, None, 0.0
         for _ in range(MAX_ROUNDS):
             mix = self._mix(schedule, goal, spare)
             tolerance = EXACT + accuracy * abs(mix.value)
-            duals = guess if guess is not None and mix.feasible and not tried else mix.duals
-            repeated = any(np.allclose(duals, old, rtol=1e-9, atol=1e-12) for old in tried[-2:])
-            if (
-                mix.feasible
-                and best_duals is not None
-                and (mix.value - best_floor <= tolerance or repeated or self.hurried())
-            ):
+            unmoved = last is not None and np.allclose(mix.duals, last, rtol=1e-9, atol=1e-12)
+            converged = mix.value - best_floor <= tolerance or (unmoved and not inertia)
+            if mix.feasible and best_duals is not None and (converged or self.hurried()):
                 break
-            if repeated and not mix.feasible:
+            if unmoved and not mix.feasible:
                 return None, None
-            tried.append(duals)
+            # The master's duals swing widely. Staying near the best so far saves rounds.
+            anchor = guess if best_duals is None else best_duals
+            inertia, duals, last = 0.0, mix.duals, mix.duals
+            if anchor is not None and mix.feasible and not unmoved:
+                inertia = 1.0 if best_duals is None else INERTIA * bool(accuracy)
+                duals = inertia * anchor + (1 - inertia) * mix.duals
             weights = duals @ goal.matrix
             gain = 0.0 if spare is None else weights.clip(max=0) @ self.instance.bus_demand_mwh
             if spare is not None or (accuracy and not (goal.caps < 0).any()):
@@ -204,7 +206,7 @@ class Dispatcher:
             floor = self._price(schedule, weights, tolerance / 2)
             if floor is None:
                 return None, None
-            floor += gain - duals[len(goal.rows) :] @ goal.limits
+            floor += float(gain - duals[len(goal.rows) :] @ goal.limits)
             if floor > (cutoff if mix.feasible else ROUNDING + accuracy * mix.value):
                 return None, None
             if mix.feasible and floor > best_floor:

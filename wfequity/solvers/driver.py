@@ -1,8 +1,9 @@
 """Running a method through the objective and the ties."""
 
-import math
 from collections.abc import Sequence
 from contextlib import suppress
+
+import numpy as np
 
 from wfequity.solution import ABSOLUTE_GAP, Result, Stop
 from wfequity.solvers.cleanup import clean_up
@@ -50,10 +51,17 @@ def run(search: Search, earlier: Sequence[Result] = (), *, tidy: bool = True) ->
 
 
 def _start(search: Search, earlier: Sequence[Result]) -> None:
-    """Take the best bound and the most promising plan that earlier results offer."""
+    """Take the best bound that earlier results offer, and a plan of theirs that meets it."""
     cell = search.cell
     search.raise_bound(inherited_bound(cell, earlier))
-    scored = [(promise(result, cell), result) for result in earlier if result.groups]
-    for score, result in sorted(scored, key=lambda pair: pair[0]):
-        if math.isfinite(score) and search.offer(result.plan(cell.instance)):
+    for result in sorted(
+        (each for each in earlier if each.groups), key=lambda each: promise(each, cell)
+    ):
+        if promise(result, cell) * (1 - search.settings.gap) > search.bounds[0] + ABSOLUTE_GAP:
+            break
+        duals = np.zeros(len(search.goals[0].matrix))
+        known = result.hints.get("duals", ())
+        if len(known) == len(search.goals[0].rows):
+            duals[: len(known)] = known
+        if search.offer(result.plan(cell.instance), duals if duals.any() else None):
             break

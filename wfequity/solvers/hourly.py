@@ -1,6 +1,7 @@
 """One hour of DC dispatch as an LP, kept warm from one call to the next."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import highspy
 import numpy as np
@@ -73,7 +74,7 @@ class HourlyLP:
             lp.add(rows, self.angle[net.from_bus], sign * k)
             lp.add(rows, self.angle[net.to_bus], -sign * k)
             lp.add(rows[self.switchable], self.cancel, -sign[self.switchable])
-        self.highs = lp.highs()
+        self.highs: Any = lp.highs()  # its stubs lack changeRowsBounds
         # Devex pricing: steepest-edge weights cost more to set up than a warm solve takes.
         self.highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)
         self._level = 0.0

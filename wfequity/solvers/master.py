@@ -53,7 +53,7 @@ class Master:
         columns, rows = np.nonzero(matrix)
         starts = np.searchsorted(columns, np.arange(len(matrix)))
         highs.clearModel()
-        highs.addRows(len(row_low), row_low, row_high, 0, np.zeros(0), np.zeros(0), np.zeros(0))
+        highs.addRows(len(row_low), row_low, row_high, 0, rows[:0], rows[:0], np.zeros(0))
         highs.addCols(len(matrix), cost, low, high, len(rows), starts, rows, matrix[columns, rows])
 
         missed = self._run() if is_cap.any() else 0.0

@@ -32,6 +32,7 @@ def references_for(
         return known[key]
     cell = Cell(instance, Model(objective), 0.0)
     base = Search(cell, cell.tie_groups(canonical=False), settings, Monitor(settings.time_limit))
+    base.accuracy /= 1000  # every cell of (8) inherits these figures, so dispatch them finely
     stops, found = [_run(base)], {}
     for index in instance.indices:
         search = base

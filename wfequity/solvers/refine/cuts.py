@@ -35,9 +35,8 @@ class Separator:
         self.fixed = day.switch < 0
         self.mean = day.weight @ day.demand
         firm = labels(self.count, day.tail[self.fixed], day.head[self.fixed])
-        self.needy = (self.mean > 0) & (np.bincount(firm, day.demand.max(axis=0) - day.supply) > 0)[
-            firm
-        ]
+        short = np.bincount(firm, day.demand.max(axis=0) - day.supply) > 0
+        self.needy = (self.mean > 0) & short[firm]
 
     def first_cuts(self) -> Iterator[Cut]:
         """A cut around each node, and those that were found at a coarser level of detail."""
@@ -61,7 +60,7 @@ class Separator:
         for part, inside in [*sets, *(self._bottlenecks(usage, shed) if fractional else ())]:
             columns, coefficients, limit = cut = self._cut(part, inside)
             if coefficients @ values[columns] < limit * (1 - tolerance) - 1e-6:
-                around = np.flatnonzero(inside.any(axis=0)[day.node])
+                around = np.flatnonzero(inside.max(axis=0)[day.node])
                 entry = (np.flatnonzero(part[day.node]), around, inside[:, day.node[around]])
                 key = b"".join(array.tobytes() for array in entry)
                 self.memory[key], found[key] = entry, cut
@@ -69,7 +68,7 @@ class Separator:
 
     def _cut(self, part: Bools, inside: Bools) -> Cut:
         """The cut of T = `part`. `inside` has a row for each level's S, or one row for all."""
-        day, near = self.day, inside.any(axis=0)
+        day, near = self.day, inside.max(axis=0)
         lines, nodes = np.flatnonzero(near[day.tail] | near[day.head]), np.flatnonzero(near)
         crossing = (inside[:, day.tail[lines]] != inside[:, day.head[lines]]) * day.capacity[lines]
         lack = day.demand[:, nodes] * part[nodes] - day.supply[nodes]
@@ -87,7 +86,7 @@ class Separator:
         parts = [linked, linked & (shed < self.mean * (1 - 1e-6)), linked & (shed < 1e-6)]
         for part in {each.tobytes(): each for each in parts}.values():
             inside = self._min_cuts(live, usage, day.demand * part, linked)
-            near = inside.any(axis=0)
+            near = inside.max(axis=0)
             region = labels(self.count, *(ends[near[tail] & near[head]] for ends in (tail, head)))
             for label in np.unique(region[near]):
                 yield part & (region == label), inside & (region == label)
@@ -127,11 +126,10 @@ class Separator:
         heads = np.concatenate([day.head[live], day.tail[live], sources])
         capacity = np.append(np.tile(day.capacity[live], 2), day.supply[sources])
         weight = np.append(np.tile(usage[live], 2), np.ones(len(sources))) * UNIT
-        for node in np.flatnonzero(self.needy & (shed < self.mean * (1 - 1e-3))):
+        for node in np.flatnonzero(self.needy & (shed < self.mean * (1 - 1e-3))).tolist():
             scaled = (capacity / self.mean[node]).clip(max=1) * weight
-            inside = sink_side(self.count + 1, tails, heads, scaled, source=self.count, sink=node)[
-                :-1
-            ]
+            side = sink_side(self.count + 1, tails, heads, scaled, source=self.count, sink=node)
+            inside = side[:-1]
             if inside.tobytes() not in seen and (inside & (self.mean > 0)).any():
                 seen.add(inside.tobytes())
                 yield self._worst_part(inside, shed, usage), inside[None]

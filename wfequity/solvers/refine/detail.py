@@ -45,7 +45,7 @@ class Detail:
         return len(self._seen) > count
 
     def levels(self, day: int, count: int) -> list[Ints]:
-        """The hours of each of up to `count` load levels. Hours of equal demand are never parted."""
+        """The hours of each of up to `count` load levels. Equal hours are never parted."""
         hours = np.flatnonzero(self.instance.hour_day == day)
         kind, load = self._kinds[day], self.instance.demand_mw[hours].sum(axis=1)
         if kind.max() >= count:

@@ -49,7 +49,8 @@ class LazyCuts(pyscipopt.Conshdlr):
             self.added.add(key)
         return {"result": SCIP_RESULT.CONSADDED if cuts else SCIP_RESULT.FEASIBLE}
 
-    consenfops = consenfolp
+    def consenfops(self, *_: Any) -> dict[str, Any]:
+        return self.consenfolp()
 
     def conslock(self, constraint: Any, kind: Any, down: int, up: int) -> None:
         """Lowering any of the columns may break a cut, which presolving must know."""

@@ -42,9 +42,17 @@ class Refine:
         self.cuts: list[Memory] = [{} for _ in inst.days]
         few = risk_can_bind(inst) & (inst.medium.sum(axis=1) <= FEW_SWITCHES)
         self.detail.kept[few] |= inst.medium[few]
-        for result in earlier:
-            if result.budget_musd == search.cell.budget_musd:
-                self.detail.adopt(result.hints)
+        alike = [
+            each
+            for each in earlier
+            if each.has_plan and each.budget_musd == search.cell.budget_musd
+        ]
+        plans = {each.undergrounded: each.plan(inst) for each in alike}
+        self.known_burials = [plan.buried for plan in plans.values()]
+        for result in alike:
+            self.detail.adopt(result.hints)
+        for plan in plans.values():
+            self.switcher.helpful |= inst.medium & ~plan.energized
 
     def close_stage(self) -> Stop:
         """Solve the search's current stage."""
@@ -52,11 +60,11 @@ class Refine:
         # Lines are banned once no solution below the ceiling can bury them.
         self.banned, self.ceiling = np.zeros_like(self.inst.candidates), math.inf
         if search.best:
-            self.switcher.helpful = self.inst.medium & ~search.best.plan.energized
+            self.switcher.helpful |= self.inst.medium & ~search.best.plan.energized
             self._learn([search.best.plan])
         try:
             if self.inst.network.n_buses >= LARGE_FROM and not search.done:
-                self._dive()
+                self._first_plan()
             while not search.done:
                 root = self._relax()
                 if search.done:
@@ -122,18 +130,24 @@ class Refine:
             raise Stopped(outcome.stop)
         return outcome
 
-    def _dive(self) -> None:
-        """Get a first plan, and the bottlenecks near it, by rounding the LP."""
+    def _first_plan(self) -> None:
+        """Get a plan to beat, and the bottlenecks near it: an earlier cell's, or the LP rounded."""
+        search = self.search
         self._learn([Plan.burying(self.inst, np.zeros_like(self.banned))])
         root = self._relax(ban=False)
+        if search.done:
+            return
         with self.monitor.phase("cuts"):
-            values = None if self.search.done else root.dive(self.search.value)
-        if values is not None:
-            self._use(
-                root,
-                [values[[root.relaxation.objective, *root.relaxation.binaries]]],
-                self.search.settings.gap / 2,
-            )
+            known = [root.complete(buried) for buried in self.known_burials]
+            found = [values for values in known or [root.dive(search.value)] if values is not None]
+            if known and not found and (values := root.dive(search.value)) is not None:
+                found = [values]
+        wanted = [root.relaxation.objective, *root.relaxation.binaries]
+        found = sorted((values[wanted] for values in found), key=lambda values: values[0])
+        if found and found[0][0] < search.value:
+            # A plan from the LP is seldom the last, and deserves only a rough dispatch.
+            rough = not known and found[0][0] * (1 - search.settings.gap) > search.bounds[-1]
+            self._use(root, found[:1], 5 * search.settings.gap if rough else 0.0)
 
     def _use(self, root: Root, solutions: list[Floats], accuracy: float = 0.0) -> None:
         """Learn from solutions of the relaxation, and dispatch the first."""

@@ -79,7 +79,8 @@ class Root:
 
     def dive(self, cutoff: float) -> Floats | None:
         """An integer solution below `cutoff`, if rounding one burial at a time finds one."""
-        columns, values = self.relaxation.y[self.relaxation.choices], self.values
+        columns = self.relaxation.y[self.relaxation.choices]
+        values: Floats | None = self.values
         with self._free_afterwards():
             while values is not None and values[self.relaxation.objective] < cutoff:
                 self.monitor.check_time()
@@ -96,17 +97,27 @@ class Root:
                     values = self._resolve(0)
         return None
 
+    def complete(self, buried: Bools) -> Floats | None:
+        """The LP's solution with these lines buried and no others, if it has one."""
+        choices = self.relaxation.choices
+        columns, fixed = self.relaxation.y[choices], buried[choices].astype(float)
+        with self._free_afterwards():
+            self.highs.changeColsBounds(len(columns), columns, fixed, fixed)
+            return self._resolve(CUT_ROUNDS, fractional=False)
+
     def duals_at(self, binaries: Floats) -> Floats:
         """The duals of the goal's rows and caps, with the binaries fixed at these values."""
         columns, fixed = self.relaxation.binaries, binaries.round()
         with self._free_afterwards():
             self.highs.changeColsBounds(len(columns), columns, fixed, fixed)
-            return self.duals if self._resolve(CUT_ROUNDS) is None else self._duals()
+            return (
+                self.duals if self._resolve(CUT_ROUNDS, fractional=False) is None else self._duals()
+            )
 
-    def _resolve(self, cut_rounds: int) -> Floats | None:
+    def _resolve(self, cut_rounds: int, *, fractional: bool = True) -> Floats | None:
         while run_lp(self.highs):
             values = np.array(self.highs.getSolution().col_value)
-            if not cut_rounds or not (cuts := self.separate(values, fractional=True)):
+            if not cut_rounds or not (cuts := self.separate(values, fractional=fractional)):
                 return values
             self._add(cuts)
             cut_rounds -= 1
@@ -115,7 +126,7 @@ class Root:
     def _drop_unaffordable(self, columns: Ints) -> None:
         relaxation = self.relaxation
         cost = relaxation.inst.cost_musd[relaxation.choices]
-        taken = self.highs.getCols(len(columns), columns)[3] > 0.5
+        taken = self.highs.getCols(len(columns), columns.astype(np.int32))[3] > 0.5
         dear = columns[~taken & (cost > relaxation.cell.budget_musd - cost[taken].sum())]
         self.highs.changeColsBounds(len(dear), dear, *np.zeros((2, len(dear))))
 

@@ -50,10 +50,10 @@ class Switcher:
     def relieve(self, plan: Plan, weights: Floats, tolerance: float) -> Plan:
         """Open lines while that saves more than `tolerance` an hour."""
         energized = plan.energized.copy()
-        for day in np.flatnonzero(self.inst.medium.any(axis=1)):
+        for day in np.flatnonzero(self.inst.medium.any(axis=1)).tolist():
             free = self.inst.medium[day] & ~plan.buried & energized[day]
             energized[day] = self._relieve_day(day, energized[day], free, weights, tolerance)
-            self.helpful[day] = free & ~energized[day]
+            self.helpful[day] |= free & ~energized[day]
         return Plan(plan.buried, energized)
 
     def _relieve_day(
@@ -63,18 +63,15 @@ class Switcher:
         if now is None:
             return on
         tried, failures = ~free, 0
-        known = [free & self.helpful[day], *(free & self.helpful[day - 1 : day])]
-        known = [lines for lines in known if lines.any()]
+        known = np.flatnonzero(free & self.helpful.any(axis=0))[:TRIALS].tolist()
         while now.relief.max() > tolerance and failures < TRIALS:
             self.monitor.check_time()
             promise = np.where(tried | ~on, 0.0, now.relief)
-            if known:
-                lines = known.pop(0)
-            elif promise.max() > tolerance:
-                lines = np.arange(len(on)) == promise.argmax()
-                tried |= lines
-            else:
+            known = [line for line in known if promise[line] > tolerance]
+            if promise.max() <= tolerance:
                 break
+            lines = np.arange(len(on)) == (known[0] if known else promise.argmax())
+            tried |= lines
             trial = self.dc.peak(day, on & ~lines, weights)
             failures += 1
             if trial and trial.cost < now.cost - tolerance:
@@ -82,7 +79,7 @@ class Switcher:
         return on
 
     def _cheapest_first(self, day: int, on: Bools, free: Bools, weights: Floats) -> Ints:
-        """The free lines by flow for their risk, with those that keep the grid in one piece last."""
+        """The free lines by flow for their risk, and last those that hold the grid together."""
         net, lines = self.inst.network, np.flatnonzero(free)
         peak = self.dc.peak(day, on, weights)
         flow = np.abs(peak.flow_mw(net)[lines]) if peak else np.zeros(len(lines))
