@@ -1,0 +1,27 @@
+function mpc = network
+% For DC power flow only: voltages, reactive power and status-0 rows are placeholders.
+mpc.version = '2';
+mpc.baseMVA = 100;
+
+%	bus_i	type	Pd	Qd	Gs	Bs	area	Vm	Va	baseKV	zone	Vmax	Vmin
+mpc.bus = [
+	1	3	30	0	0	0	1	1	0	230	1	1.1	0.9;
+	2	1	100	0	0	0	1	1	0	230	1	1.1	0.9;
+	3	1	60	0	0	0	1	1	0	230	1	1.1	0.9;
+	4	1	25	0	0	0	1	1	0	230	1	1.1	0.9;
+	5	1	20	0	0	0	1	1	0	230	1	1.1	0.9;
+];
+
+%	bus	Pg	Qg	Qmax	Qmin	Vg	mBase	status	Pmax	Pmin
+mpc.gen = [
+	1	0	0	0	0	1	100	1	300	0;
+];
+
+%	fbus	tbus	r	x	b	rateA	rateB	rateC	ratio	angle	status	angmin	angmax
+mpc.branch = [
+	1	2	0.2	0.4	0	0	0	0	0	0	1	-10	25;
+	3	1	0.15	0.5	0	0	0	0	0	0	1	-15	30;
+	2	4	0.05	0.2	0	0	0	0	0	0	1	-30	30;
+	1	4	0.1	0.3	0	0	0	0	0	0	1	-5	12;
+	1	5	0.02	-0.2	0	0	0	0	0	0	1	-2	10;
+];
