@@ -1,0 +1,150 @@
+"""The suite's instances and expected values: complete, not trivial, and as their cards say."""
+
+import math
+import re
+from functools import cache
+from itertools import combinations
+
+import pytest
+
+import wfequity
+from wfequity.data import suite
+from wfequity.models import MODELS
+from wfequity.solution import Plan
+from wfequity.study import agreement, store
+from wfequity.study.enumeration import Enumeration
+
+TINY, SMALL = suite.names("tiny"), suite.names("small")
+OFFLINE = TINY + SMALL
+SOLVED = OFFLINE + suite.names("medium")
+load = cache(wfequity.load)
+
+
+@cache
+def cells(name):
+    instance = load(name) if name in OFFLINE else None
+    results = store.read_results(suite.expected_folder(name), instance)
+    return {(result.model, result.budget_musd): result for result in results}
+
+
+def differ(name, one, other):
+    """Whether two models have provably different optima at some budget."""
+    for budget in suite.settings(name)["budgets_musd"]:
+        pair = cells(name)[one, budget], cells(name)[other, budget]
+        ranges = [(r.bound, r.objective) if r.has_plan else (math.inf, math.inf) for r in pair]
+        if max(low for low, _ in ranges) > min(high for _, high in ranges) * 1.001 + 1e-4:
+            return True
+    return False
+
+
+def test_the_tiers_have_their_sizes():
+    assert len(TINY) >= 6
+    assert len(SMALL) >= 3
+    assert all(3 <= load(name).network.n_buses <= 15 for name in TINY)
+    assert all(30 <= load(name).network.n_buses <= 300 for name in SMALL)
+
+
+@pytest.mark.parametrize("name", SOLVED)
+def test_every_cell_is_proven(name):
+    budgets = suite.settings(name)["budgets_musd"]
+    assert len(budgets) == 5
+    assert set(cells(name)) == {(model, budget) for model in MODELS for budget in budgets}
+    assert (suite.instance_folder(name) / "references.toml").is_file()
+    for result in cells(name).values():
+        assert result.status in ("optimal", "infeasible")
+        if result.has_plan and name in OFFLINE:
+            assert result.objective - result.bound <= 1e-5
+            assert result.ties == "canonical"
+        elif result.has_plan:
+            assert 0.99 * result.objective - result.bound <= 1e-5
+
+
+@pytest.mark.parametrize("name", SOLVED)
+def test_no_instance_is_trivial(name):
+    first, *_, last = suite.settings(name)["budgets_musd"]
+    assert first == 0
+    for model in "M1", "M8":
+        assert cells(name)[model, last].objective < 0.9 * cells(name)[model, first].bound
+    assert differ(name, "M1", "M8")
+    assert any(differ(name, "M1", f"M{number}") for number in range(2, 8))
+
+
+def test_every_pair_of_models_differs_in_the_tiny_tier():
+    alike = [p for p in combinations(MODELS, 2) if not any(differ(name, *p) for name in TINY)]
+    assert not alike
+
+
+@pytest.mark.parametrize("name", OFFLINE)
+def test_no_solution_beats_the_bound_of_any_cell(name):
+    assert not list(agreement.refuted_bounds(load(name), list(cells(name).values())))
+
+
+@pytest.mark.parametrize(
+    "name",
+    [name if name == "pencil" else pytest.param(name, marks=pytest.mark.slow) for name in TINY],
+)
+def test_enumerating_every_plan_gives_the_expected_values(name):
+    plans = Enumeration(load(name))
+    assert not list(agreement.reference_differences(load(name), plans.references()))
+    for (model, budget), expected in cells(name).items():
+        found = plans.solve(MODELS[model], budget)
+        assert found.status == expected.status
+        assert agreement.unique_groups(found) == agreement.unique_groups(expected)
+        assert not agreement.disagreements(expected, found)
+
+
+def test_enumeration_refuses_too_many_plans():
+    with pytest.raises(wfequity.InputError, match="plans to enumerate"):
+        Enumeration(load("gale30"))
+
+
+@pytest.mark.parametrize("name", OFFLINE)
+def test_the_card_is_true(name):
+    """An instance never changes under its name: the card pins its fingerprint."""
+    instance, card = load(name), (suite.instance_folder(name) / "README.md").read_text()
+    assert f"`{instance.fingerprint}`" in card
+    assert f"{instance.network.n_buses} buses, {instance.network.n_branches} branches" in card
+    rows = re.findall(r"^\| (M\d+) \| (.*) \|$", card, re.MULTILINE)
+    assert len(rows) >= 3
+    for model, values in rows:
+        results = [cells(name)[model, budget] for budget in instance.budgets_musd]
+        true = [f"{r.objective:.3f}" if r.has_plan else r.status for r in results]
+        assert values.split(" | ") == true
+
+
+def test_pencil_breaks_its_tie_as_worked():
+    result = cells("pencil")["M3", 30]
+    assert result.undergrounded == (1, 2)
+    assert result.groups["majority"]["shed_mwh"] == pytest.approx(20, abs=1e-4)
+
+
+def test_curse_fails_a_small_group_unless_the_objective_is_equity():
+    shed = {model: cells("curse")[model, 40].groups["indigenous"]["shed_pct"] for model in MODELS}
+    failed = [model for model in MODELS if shed[model] > 75]
+    assert failed == ["M1", "M2", "M3", "M5", "M6", "M7"]
+    assert max(shed[model] for model in MODELS if model not in failed) < 10
+
+
+def test_needless_sheds_what_its_lines_could_deliver():
+    free, policy = cells("needless")["M1", 20], cells("needless")["M3", 20]
+    assert free.undergrounded == policy.undergrounded == (1, 2)
+    assert (free.avoidable_shed_mwh, policy.avoidable_shed_mwh) == pytest.approx((0, 25), abs=1e-4)
+
+
+@pytest.mark.parametrize("name", ["riskcap", "gale30"])
+def test_the_system_limit_binds(name):
+    instance = load(name)
+    lax = Plan.burying(instance, instance.candidates & False)
+    result = wfequity.evaluate(instance, "M1", 0, lax)
+    assert result.objective < cells(name)["M1", 0].bound - 0.1
+    assert [v.rule for v in wfequity.check(instance, result).violations] == ["(6) system risk"]
+
+
+def test_loop_opens_a_line_that_could_stay_closed():
+    instance, best = load("loop"), cells("loop")["M1", 0]
+    closed = wfequity.evaluate(
+        instance, "M1", 0, Plan.burying(instance, instance.candidates & False)
+    )
+    assert wfequity.check(instance, closed).ok
+    assert 3 in best.deenergized["2021-07-14"]
+    assert closed.objective > best.objective + 10

@@ -1,0 +1,222 @@
+"""`verify` and `regenerate` pass what is right, and refuse each kind of wrong value."""
+
+import shutil
+from dataclasses import replace
+
+import pytest
+
+import wfequity
+from wfequity.cli import main
+from wfequity.data import suite
+from wfequity.instance import Reference
+from wfequity.solution import Plan, Status, Stop
+from wfequity.solvers import api
+from wfequity.study import agreement, regenerate, store
+from wfequity.study.verify import verify
+
+
+@pytest.fixture(scope="module")
+def pencil():
+    return wfequity.load("pencil")
+
+
+@pytest.fixture(scope="module")
+def stored(pencil):
+    results = store.read_results(suite.expected_folder("pencil"), pencil)
+    return {(result.model, result.budget_musd): result for result in results}
+
+
+@pytest.fixture
+def failures(pencil, tmp_path):
+    def run(*results, instance=pencil, **options):
+        store.write_results(tmp_path, instance, results, obtained="doctored")
+        return "\n".join(verify(instance, expected=tmp_path, jobs=1, **options).failures)
+
+    return run
+
+
+def command(capsys, *arguments):
+    with pytest.raises(SystemExit) as stop:
+        main(["verify", *map(str, arguments)])
+    captured = capsys.readouterr()
+    return stop.value.code, captured.out + captured.err
+
+
+def claimed_optimal(pencil, model, budget, buried):
+    """A true account of a plan, with a false proof that nothing is better."""
+    plan = Plan.burying(pencil, Plan.from_ids(pencil, buried, {}).buried)
+    result = wfequity.evaluate(pencil, model, budget, plan, canonical=True)
+    proof = {"bound": result.objective, "gap": 0.0, "ties": "canonical", "settings": {"gap": 0.0}}
+    return replace(result, status=Status.OPTIMAL, stop=Stop.PROVEN, **proof)
+
+
+def with_figure(result, table, name, key, change):
+    figures = getattr(result, table)
+    changed = {**figures[name], key: figures[name][key] + change}
+    return replace(result, **{table: {**figures, name: changed}})
+
+
+def test_the_command_passes_in_worker_processes(capsys):
+    code, text = command(capsys, "pencil", "--models", "M2,M10", "--budgets", "30,40", "--jobs", 2)
+    assert (code, text) == (0, "pencil: OK: 4 cells, 3 stored plans checked, 4 solved again\n")
+
+
+def test_a_better_solution_than_the_bound_fails_loudly(pencil, tmp_path, capsys):
+    store.write_results(tmp_path, pencil, [claimed_optimal(pencil, "M1", 20, [3])], obtained="")
+    code, text = command(capsys, "pencil", "--expected", tmp_path)
+    assert code == 1
+    assert (
+        "M1 at $20M: BOUND REFUTED: the new solution of 50 beats the recorded bound of 70" in text
+    )
+    assert command(capsys, "pencil", "--expected", tmp_path, "--no-solve")[0] == 0
+
+
+def test_false_infeasibility_is_refuted(stored, failures):
+    assert "beats the recorded proof of infeasibility" in failures(
+        replace(stored["M2", 40], budget_musd=30.0)
+    )
+
+
+def test_another_cell_can_refute_a_bound_without_solving(pencil, stored, failures):
+    text = failures(claimed_optimal(pencil, "M1", 30, [3]), stored["M8", 30], solve=False)
+    assert "the solution of M8 at $30M scores 30 in M1 at $30M" in text
+
+
+def test_a_wrong_tie_is_found_by_solving_again(pencil, failures):
+    tied = claimed_optimal(pencil, "M3", 30, [2, 3])
+    assert not failures(tied, solve=False)
+    assert "shed_pct: majority has 33.3333" in failures(tied)
+    assert not failures(replace(tied, ties="total"))
+
+
+@pytest.mark.parametrize(
+    ("table", "name", "key"),
+    [
+        *(
+            ("groups", "minority", key)
+            for key in ("shed_pct", "shed_mwh", "shed_kwh_per_person", "unfairness", "spend_musd")
+        ),
+        ("groups", "overall", "demand_mwh"),
+        ("indices", "svi", "spend_musd"),
+        ("indices", "svi", "budget_share"),
+    ],
+)
+def test_a_wrong_stored_figure_is_found(stored, failures, table, name, key):
+    doctored = with_figure(stored["M8", 30], table, name, key, 0.01)
+    assert f"{key}: {name}" in failures(doctored, solve=False)
+
+
+@pytest.mark.parametrize(
+    ("changes", "told"),
+    [
+        ({"objective": 49.99, "bound": 49.99, "gap": 0.0}, "objective"),
+        ({"objective": 50.01, "gap": None, "status": Status.FEASIBLE}, "objective"),
+        ({"undergrounded": (1, 2, 3), "deenergized": {}}, "(5) budget"),
+        ({"avoidable_shed_mwh": 0.0}, "avoidable_shed_mwh"),
+        ({"reference": Reference(100.0, 60.0)}, "reference"),
+    ],
+)
+def test_a_wrong_stored_claim_is_found(stored, failures, changes, told):
+    assert f"M3 at $30M: {told}" in failures(replace(stored["M3", 30], **changes), solve=False)
+
+
+def test_a_wrong_pinned_reference_is_found(pencil, failures):
+    wrong = replace(pencil, references={**pencil.references, ("total", "svi"): Reference(100, 60)})
+    text = failures(wfequity.solve(wrong, "M1", 10), instance=wrong)
+    assert "total svi vulnerable_mwh is 70, but 60 is pinned" in text
+
+
+def test_a_solve_that_proves_less_fails_unless_out_of_time(stored, failures, monkeypatch):
+    weak = replace(stored["M1", 20], status=Status.FEASIBLE, bound=40.0, stop=Stop.STALLED)
+    monkeypatch.setattr(api, "solve", lambda *_, **__: weak)
+    assert "solving again ends feasible" in failures(stored["M1", 20])
+    weak = replace(weak, stop=Stop.TIME_LIMIT)
+    assert not failures(stored["M1", 20])
+    weak = replace(stored["M1", 20], ties="canonical_for_plan")
+    assert "ties" in failures(stored["M1", 20])
+
+
+def test_a_large_instance_is_solved_only_on_request(pencil):
+    large = replace(pencil, about=replace(pencil.about, tier="large"))
+    cell = {"models": "M1", "budgets": [10]}
+    assert verify(large, **cell).cells[0].found is None
+    assert verify(large, solve=True, **cell).cells[0].found.objective == pytest.approx(80)
+
+
+def test_overlapping_bounds_agree_whatever_the_groups(stored):
+    loose = replace(stored["M1", 20], bound=49.6, settings={"gap": 0.01}, ties="total_for_plan")
+    other = replace(with_figure(loose, "groups", "overall", "shed_pct", 0.3), objective=50.3)
+    assert not agreement.disagreements(loose, other)
+    assert agreement.disagreements(loose, replace(other, bound=50.001))
+
+
+@pytest.mark.parametrize(
+    ("arguments", "told"),
+    [
+        (["pencl"], "pencil"),
+        (["--tier", "huge"], "unknown tier"),
+        (["pencil", "--budgets", "15"], "no cell has the budget_musd 15"),
+        (["pencil", "--models", ","], "no cell to verify"),
+        (["pencil", "--models", "M15"], "unknown model"),
+        (["pencil", "--jobs", "0"], "jobs"),
+        (["pencil", "--solver", "cplex"], "unknown solver"),
+        (["--expected", "."], "one instance"),
+        (["loop", "--expected", suite.expected_folder("pencil")], "fingerprint"),
+    ],
+)
+def test_bad_usage_is_refused(capsys, arguments, told):
+    code, text = command(capsys, *arguments)
+    assert code == 2
+    assert told in text
+
+
+def test_a_folder_needs_its_own_results(capsys, examples):
+    code, text = command(capsys, examples / "basin")
+    assert code == 2
+    assert "has no expected values" in text
+
+
+@pytest.fixture
+def checkout(tmp_path, monkeypatch, pencil, stored):
+    """A suite of `pencil` alone, without references or expected values."""
+    shutil.copytree(suite.instance_folder("pencil"), tmp_path / "instances" / "pencil")
+    (tmp_path / "instances" / "pencil" / "references.toml").unlink()
+    monkeypatch.setattr(suite, "_root", lambda: tmp_path)
+    return tmp_path
+
+
+def test_regenerate_pins_confirms_and_keeps_other_cells(checkout, stored):
+    for model in "M3", "M9":
+        regenerate.regenerate("pencil", checkout / "work", models=[model], budgets=[30], jobs=1)
+    folder = checkout / "expected" / "pencil"
+    results = store.read_results(folder, wfequity.load("pencil"))
+    assert [result.model for result in results] == ["M3", "M9"]
+    assert not any(agreement.disagreements(stored[r.model, 30], r) for r in results)
+    account = store.read_meta(folder)["obtained"]
+    assert "refine with scip; direct with highs; enumeration of all 8 plans" in account
+
+
+def test_regenerate_writes_nothing_over_a_contradiction(checkout, pencil, monkeypatch):
+    monkeypatch.setitem(regenerate.ROUTES, "tiny", regenerate.ROUTES["tiny"][:1])
+    regenerate.write_references(checkout / "instances" / "pencil", pencil.references)
+    folder = checkout / "expected" / "pencil"
+    store.write_results(folder, pencil, [claimed_optimal(pencil, "M1", 30, [3])], obtained="")
+    before = (folder / "cells.csv").read_bytes()
+    with pytest.raises(wfequity.CheckError, match=r"M2 at \$30M scores 50 in M1 at \$30M"):
+        regenerate.regenerate("pencil", checkout / "work", models=["M2"], budgets=[30], jobs=1)
+    assert (folder / "cells.csv").read_bytes() == before
+
+
+@pytest.mark.parametrize(
+    ("changes", "told"),
+    [({}, "direct with highs: shed_pct: majority"), ({"ties": "total"}, "highs: not proven")],
+)
+def test_regenerate_needs_every_route_to_confirm(
+    checkout, pencil, stored, monkeypatch, changes, told
+):
+    wrong = replace(claimed_optimal(pencil, "M3", 30, [2, 3]), **changes)
+    answers = {"scip": [stored["M3", 30]], "highs": [wrong]}
+    monkeypatch.setattr(regenerate, "sweep", lambda *_, solver, **__: answers[solver])
+    with pytest.raises(wfequity.CheckError, match=told):
+        regenerate.regenerate("pencil", checkout / "work")
+    assert not (checkout / "expected").exists()
