@@ -25,10 +25,10 @@ def broken_rules(instance, result):
     return {violation.rule.split()[0] for violation in wfequity.check(instance, result).violations}
 
 
-def at_bus(array, bus, change):
+def at_bus(array, bus, change, hour=0):
     def doctor(instance, result):
         values = getattr(result.dispatch, array).copy()
-        values[0, instance.network.bus_ids == bus] += change
+        values[hour, instance.network.bus_ids == bus] += change
         return replace(result, dispatch=replace(result.dispatch, **{array: values}))
 
     return doctor
@@ -74,8 +74,8 @@ CASES = [
     ("(1b)", "pencil M1 20", at_bus("shed_mw", 2, -0.01)),
     ("(1c)", "pencil M1 0", on_branch(1, 0.01)),
     ("(1c)", "pencil M1 20", on_branch(1, 150.01)),
-    ("(1d)", "loop M1 0", on_branch(2, 10.01)),
-    ("(1e)", "angles M1 10", at_bus("angle_rad", 5, 1e-4)),
+    ("(1d)", "loop M1 0", on_branch(1, 0.01)),
+    ("(1e)", "angles M1 10", at_bus("angle_rad", 5, 1e-4, hour=1)),
     ("(1e)", "pencil M1 0", at_bus("angle_rad", 2, 13.0)),
     ("(1f)", "angles M1 0", at_bus("angle_rad", 2, -1e-4)),
     ("(1g)", "pencil M1 20", on_branch(1, -0.01)),
