@@ -8,6 +8,8 @@ import typer
 
 from wfequity.cli import options, verifying
 from wfequity.errors import CheckError, InputError
+from wfequity.study.regenerate import WORK, regenerate
+from wfequity.study.sweep import SweepError
 
 
 def regenerate_command(
@@ -19,15 +21,12 @@ def regenerate_command(
     jobs: verifying.Jobs = None,
     work: Annotated[
         Path, typer.Option(metavar="DIR", help="Where the sweeps are kept, to resume.")
-    ] = Path("runs", "regenerate"),
+    ] = WORK,
     start_from: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Borrow the plans and bounds in this folder.")
     ] = None,
 ) -> None:
     """Solve instances of the suite, and write their expected values into the checkout."""
-    from wfequity.study.regenerate import regenerate
-    from wfequity.study.sweep import SweepError
-
     try:
         for name in verifying.chosen_instances(instances, tier):
             results = regenerate(

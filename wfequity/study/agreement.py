@@ -81,13 +81,19 @@ def reference_differences(
                 yield Violation("reference", place)
 
 
+def best_known(
+    instance: Instance, result: Result, results: Sequence[Result]
+) -> tuple[float, Result]:
+    """The least score in a result's cell of any solution that fits it, and that solution."""
+    cell = Cell(instance, parse_model(result.model), result.budget_musd, result.reference)
+    scores = [(promise(r, cell), r) for r in results if r.groups and _pays(r, cell)]
+    return min(scores, key=lambda pair: pair[0], default=(math.inf, result))
+
+
 def refuted_bounds(instance: Instance, results: Sequence[Result]) -> Iterator[Violation]:
     """The bounds that any of the solutions beats, whichever cell it was found for."""
-    solutions = [result for result in results if result.groups]
     for result in results:
-        cell = Cell(instance, parse_model(result.model), result.budget_musd, result.reference)
-        scores = [(promise(other, cell), other) for other in solutions if _pays(other, cell)]
-        score, best = min(scores, key=lambda pair: pair[0], default=(math.inf, result))
+        score, best = best_known(instance, result, results)
         if score < _floor(result):
             place = f"the solution of {label(best)} scores {score:.7g} in {label(result)}"
             yield Violation(REFUTED, f"{place}, which beats its {_claim(result)}")

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,11 +12,14 @@ from wfequity.errors import CheckError, InputError
 from wfequity.instance import Instance
 from wfequity.models import parse_model
 from wfequity.solution import Result, Status, Stop
+from wfequity.solvers.api import solve
 from wfequity.solvers.references import compute_references
 from wfequity.solvers.settings import DEFAULT_GAP, Settings
 from wfequity.study import agreement, store
 from wfequity.study.agreement import label
+from wfequity.study.busshed import bus_shed, with_bus_shed
 from wfequity.study.enumeration import MAX_PLANS, Enumeration, count_plans
+from wfequity.study.schedule import best_of
 from wfequity.study.sweep import sweep
 
 
@@ -36,7 +39,16 @@ ROUTES = {
 }
 """The first route of a tier gives the values, and the others must confirm them."""
 
+WORK = Path("runs", "regenerate")
+
 EXACT_TIERS = ("tiny", "small")
+
+CLEARLY_BETTER = 1 - 5e-4
+"""A ratio of objectives that is nearer to 1 may come from the error of a dispatch alone."""
+
+
+def work_folder(work: Path, name: str, route: Route) -> Path:
+    return work / name / "-".join(route)
 
 
 def regenerate(
@@ -73,7 +85,7 @@ def regenerate(
     runs = {
         str(route): sweep(
             instance,
-            work / name / "-".join(route),
+            work_folder(work, name, route),
             models=models,
             budgets=budgets,
             jobs=jobs,
@@ -88,7 +100,9 @@ def regenerate(
         for route in routes
     }
     results = runs[str(routes[0])]
-    known = [*stored, *(result for run in runs.values() for result in run)]
+    if not exact:
+        results = share_best_plans(instance, results, settings, progress)
+    known = [*stored, *results, *(result for run in runs.values() for result in run)]
     problems = list(map(str, agreement.refuted_bounds(instance, known)))
     if exact:
         problems += _confirm(instance, runs, routes[1:], settings)
@@ -96,11 +110,33 @@ def regenerate(
         raise CheckError("\n  ".join([f"{folder} was not written:", *dict.fromkeys(problems)]))
 
     results = _merged(stored, results)
-    machines = store.read_meta(work / name / "-".join(routes[0]))["hardware"]
+    machines = store.read_meta(work_folder(work, name, routes[0]))["hardware"]
     if any(result is old for result in results for old in stored):
         machines = list(dict.fromkeys(store.read_meta(folder)["hardware"] + machines))
     obtained = _account(name, list(runs), exact)
     store.write_results(folder, instance, results, obtained=obtained, hardware=machines)
+    return results
+
+
+def share_best_plans(
+    instance: Instance,
+    results: Sequence[Result],
+    settings: Settings,
+    progress: Callable[[str], None] = lambda line: None,
+) -> list[Result]:
+    """Give each closed cell the plan of another, where that is clearly better than its own.
+
+    Cells that stop at a gap could otherwise show a policy, or less money, lowering the objective.
+    """
+    results = list(results)
+    for k, result in enumerate(results):
+        score, donor = agreement.best_known(instance, result, results)
+        if result.status is Status.OPTIMAL and score < (result.objective or 0) * CLEARLY_BETTER:
+            progress(f"{label(result)}: taking the plan of {label(donor)}")
+            cell = (instance, result.model, result.budget_musd)
+            again = solve(*cell, earlier=[result, donor], **asdict(settings))
+            again = replace(with_bus_shed(again, bus_shed(again)), dispatch=None)
+            results[k] = replace(best_of(result, again), statistics=result.statistics)
     return results
 
 

@@ -115,6 +115,9 @@ class Refine:
         with self.monitor.phase("build"):
             scip, variables = relaxation.lp.scip(relaxation.binaries)
             _tune(scip)
+            # Burials join the days. Branching on switches first multiplies the days' trees.
+            for column in relaxation.y[relaxation.choices]:
+                scip.chgVarBranchPriority(variables[column], 1)
             if search.settings.solver == "scip" and not self.detail.hourly.all():
                 watched = np.concatenate(
                     [relaxation.binaries, *(day.shed for day in relaxation.days)]
