@@ -3,17 +3,14 @@
 Run as `python -m bench.difficulty`.
 """
 
-import re
 from collections.abc import Sequence
-from pathlib import Path
 
+from bench.pages import ROOT, replace_block
 from wfequity.data import suite
-from wfequity.files import write_text
 from wfequity.models import MODELS
 from wfequity.solution import ABSOLUTE_GAP, Result, Status
 from wfequity.study.exchange.recorded import recorded_results
 
-PAGE = Path(__file__).parents[1] / "docs" / "benchmarking.md"
 HEADER = "| instance | tier | cells closed | largest gap | slowest cell, s | difficulty |"
 
 CLOSED_GAP = 0.01
@@ -51,11 +48,8 @@ def table() -> str:
 
 
 def main() -> None:
-    text, page = table(), PAGE.read_text(encoding="utf-8")
-    page, found = re.subn(rf"{re.escape(HEADER)}\n(\|.*\n)*", lambda _: text, page)
-    if found != 1:
-        raise SystemExit(f"error: {PAGE} should hold one table headed {HEADER}")
-    write_text(PAGE, page)
+    text = table()
+    replace_block(ROOT / "docs" / "benchmarking.md", "difficulty", text)
     print(text, end="")
 
 

@@ -1,12 +1,15 @@
 """The recipes on the real sources, against figures published with those sources."""
 
+import re
 import subprocess
 import sys
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
+import wfequity
 from wfequity.data import suite
 from wfequity.data.pixels import read_jld2
 from wfequity.data.prepared import texas_tracts
@@ -82,3 +85,28 @@ def test_the_pinned_cutoff_is_junes():
     files = [f"wfpi/FPI_Texas2k_fday1_year2020_month6_day{day}.jld2" for day in range(1, 31)]
     days = [read_jld2(fetch(file), np.arange(1, 3207), 3206) for file in files]
     assert round(pixel_cutoff(days), 2) == suite.settings("texas7k")["risk"]["cutoff"] == 64.23
+
+
+@pytest.mark.parametrize("method", ["direct", "refine"])
+def test_the_published_rts_gmlc_shed(method, tmp_path):
+    """PowerGridPlanning.jl's tutorial: every generator on, six hours and 16 lines open."""
+    before, generators, after = re.split(
+        r"(?s)(?<=mpc\.gen = \[\n)(.*?)(?=\];)", fetch("rts/RTS_GMLC.m").read_text()
+    )
+    rows = [line.split() for line in generators.splitlines() if line.strip()]
+    running = "".join(" ".join([*row[:7], "1", *row[8:]]) + "\n" for row in rows)
+    (tmp_path / "rts.m").write_text(before + running + after)
+    opened = [12, 43, 46, 53, 54, 66, 67, 68, 72, 81, 83, 91, 92, 100, 101, 118]
+    scale = np.array([0.64, 0.60, 0.58, 0.56, 0.56, 0.58]) * 0.93 * 0.896
+    instance = wfequity.build_instance(
+        network=tmp_path / "rts.m",
+        lengths=pd.DataFrame({"branch": range(1, 121), "miles": 1}),
+        risk=pd.DataFrame({"branch": opened, "day": "one", "risk": 1}),
+        load=pd.DataFrame({"day": "one", "hour": range(1, 7), "scale": scale}),
+        demographics=pd.DataFrame({"bus": [101], "population": 1, "all": 1}),
+        groups={"protected": ["all"]},
+        risk_limits={"system": 1, "high": 1, "low": 1},
+    )
+    assert len(instance.network.gen_bus) == 158
+    result = wfequity.solve(instance, "M1", 0, method=method, gap=0)
+    assert result.groups["overall"]["shed_mwh"] == pytest.approx(208.2110976, abs=1e-5)

@@ -1,27 +1,13 @@
-"""Redraw this folder's figures and refill the tables of replication.md, from expected/texas7k.
+"""Redo the Texas7k tables and figures of the README and docs/replication.md, from expected/.
 
-Run `python docs/figures/refresh.py`. It solves nothing, and needs the third-party data. The
-headline table is printed too, for the README.
+Run as `python -m bench.replication`. It solves nothing, and needs the third-party data.
 """
 
-import re
-import sys
-from collections.abc import Iterable, Sequence
-from pathlib import Path
-
-from wfequity.files import write_text
+from bench.pages import ROOT, markdown_table, replace_block
 from wfequity.reporting import census, charts, maps, tables
 from wfequity.reporting.claims import GROUP, Finding, findings
 from wfequity.reporting.page import save_figure
 from wfequity.reporting.study import Study, money, read_study
-
-HERE = Path(__file__).parent
-PAGE = HERE.parent / "replication.md"
-
-
-def markdown(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    lines = [header, ["---"] * len(header), *rows]
-    return "".join(f"| {' | '.join(line)} |\n".replace("$", r"\$") for line in lines)
 
 
 def headline(study: Study) -> str:
@@ -38,7 +24,7 @@ def headline(study: Study) -> str:
         for budget, row in tables.headline_table(study, GROUP).iterrows()
     ]
     header = ["budget", "M1: everyone", f"M1: {GROUP}", f"M2-M7: {GROUP}", "M8: everyone"]
-    return markdown([*header, f"M8: {GROUP}", "largest gap"], rows)
+    return markdown_table([*header, f"M8: {GROUP}", "largest gap"], rows)
 
 
 def claims(study: Study) -> str:
@@ -52,7 +38,9 @@ def claims(study: Study) -> str:
 
     found = findings(study)
     rows = [row(f, k == 0 or f.claim != found[k - 1].claim) for k, f in enumerate(found)]
-    return markdown(["claim", "measure", "paper", "ours (range)", "holds if", "verdict"], rows)
+    return markdown_table(
+        ["claim", "measure", "paper", "ours (range)", "holds if", "verdict"], rows
+    )
 
 
 def ties(study: Study) -> str:
@@ -66,7 +54,7 @@ def ties(study: Study) -> str:
         ]
         for budget, row in tables.ties_table(study).iterrows()
     ]
-    return markdown(["budget", "paper", "ours", "ours, against M1's bound"], rows)
+    return markdown_table(["budget", "paper", "ours", "ours, against M1's bound"], rows)
 
 
 def avoidable(study: Study) -> str:
@@ -75,7 +63,7 @@ def avoidable(study: Study) -> str:
         [model, policy.removesuffix(" reduction"), *(f"{value:.1f}" for value in values)]
         for (model, policy), values in table.groupby(["model", "policy"], sort=False)
     ]
-    return markdown(["model", "index", *map(money, study.budgets)], rows)
+    return markdown_table(["model", "index", *map(money, study.budgets)], rows)
 
 
 def tracts(study: Study) -> str:
@@ -94,30 +82,21 @@ def tracts(study: Study) -> str:
     header += ["r with low income", f"r with {GROUP}", "r with ignition risk"]
     missed, seen = (len(census.missed_tracts(study, GROUP, flagged=f)) for f in (False, True))
     return (
-        f"{markdown(header, rows)}\nOf the {missed + seen} poor, high-risk tracts with many "
+        f"{markdown_table(header, rows)}\nOf the {missed + seen} poor, high-risk tracts with many "
         f"{GROUP} residents, {missed} are flagged by no index. The paper lists 26.\n"
     )
 
 
-def refreshed(page: str, study: Study) -> str:
-    """The page, with what stands between `<!-- name -->` and `<!-- end -->` made anew."""
-    blocks = {make.__name__: make for make in (headline, claims, ties, avoidable, tracts)}
-    return re.sub(
-        r"(<!-- (\w+) -->\n).*?(<!-- end -->)",
-        lambda found: f"{found[1]}\n{blocks[found[2]](study)}\n{found[3]}",
-        page,
-        flags=re.DOTALL,
-    )
-
-
-def main(folder: str = "texas7k") -> None:
-    study = read_study(folder)
-    write_text(PAGE, refreshed(PAGE.read_text(encoding="utf-8"), study))
-    save_figure(charts.headline_chart(study, GROUP), HERE / "headline.png")
-    save_figure(charts.price_chart(study), HERE / "price.png")
-    save_figure(maps.shed_map(study, GROUP), HERE / "shed.png")
-    print(headline(study))
+def main() -> None:
+    study = read_study("texas7k")
+    replace_block(ROOT / "README.md", "headline", headline(study))
+    for make in claims, ties, avoidable, tracts:
+        replace_block(ROOT / "docs" / "replication.md", make.__name__, make(study))
+    figures = ROOT / "docs" / "figures"
+    save_figure(charts.headline_chart(study, GROUP), figures / "headline.png")
+    save_figure(charts.price_chart(study), figures / "price.png")
+    save_figure(maps.shed_map(study, GROUP), figures / "shed.png")
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    main()

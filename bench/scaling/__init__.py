@@ -1,0 +1,1 @@
+"""How `refine` scales: the measurements of docs/performance.md."""

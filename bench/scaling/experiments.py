@@ -1,0 +1,140 @@
+"""The experiments. Each yields the rows of one table, and wants an idle machine."""
+
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bench.difficulty import is_closed
+from bench.measure import measure
+from wfequity.cell import Cell
+from wfequity.data import suite
+from wfequity.errors import CheckError, InputError
+from wfequity.instance import Instance
+from wfequity.models import MODELS
+from wfequity.solution import Result
+from wfequity.solvers.settings import Settings
+from wfequity.study.exchange.recorded import recorded_results
+from wfequity.study.regenerate import ROUTES, WORK, work_folder
+from wfequity.study.sweep import sweep
+
+Row = dict[str, Any]
+
+LARGE = "texas7k"
+LADDER = ("gale30", "ieee118", "prairie200", "rts-gmlc", "texas2k", LARGE)
+PATIENCE = 110
+"""`direct` is stopped at this many times the seconds of `refine`, or at `LEAST_SECONDS`."""
+LEAST_SECONDS = 60.0
+
+
+def cold() -> Iterator[Row]:
+    """Single cells, each in a new process with nothing to start from."""
+    instance = suite.load(LARGE)
+    budgets = instance.budgets_musd
+    for model, budget in [*(("M1", b) for b in budgets), ("M8", budgets[-1]), ("M10", budgets[-1])]:
+        result = _alone(instance, model, budget)
+        yield {
+            "model": model,
+            "budget, $M": f"{budget:g}",
+            "objective, %": f"{result.objective:.3f}",
+            "gap": f"{result.gap:.2%}",
+            "seconds": f"{result.seconds['total']:.0f}",
+            "memory, MB": f"{result.statistics['peak_memory_mb']:.0f}",
+        }
+
+
+def sweeps() -> Iterator[Row]:
+    """Whole sweeps on all cores, left where `regenerate` will pick them up."""
+    for name in "texas2k", LARGE:
+        instance, route = suite.load(name), ROUTES["large"][0]
+        folder = work_folder(WORK, name, route)
+        if folder.exists():
+            raise InputError(f"{folder} exists: a timed sweep must start from nothing")
+        started = time.perf_counter()
+        results = sweep(instance, folder, **route._asdict(), progress=print)
+        seconds = [result.seconds["total"] for result in results]
+        yield {
+            "instance": name,
+            "cells closed": f"{sum(map(is_closed, results))}/{len(results)}",
+            "largest gap": f"{max(result.gap or 0 for result in results):.2%}",
+            "minutes": f"{(time.perf_counter() - started) / 60:.1f}",
+            "median cell, s": f"{np.median(seconds):.0f}",
+            "slowest cell, s": f"{max(seconds):.0f}",
+            "memory per process, MB": f"{max(r.statistics['peak_memory_mb'] for r in results):.0f}",
+        }
+
+
+def ladder() -> Iterator[Row]:
+    """M1 at each instance's first budget above 0, to a gap of 1%, by both methods."""
+    for name in LADDER:
+        instance = suite.load(name)
+        cell = Cell(instance, MODELS["M1"], instance.budgets_musd[1])
+        recorded = recorded_results(name).get(("M1", cell.budget_musd))
+        quick = measure(cell, Settings("refine", time_limit=3600), recorded)
+        if not quick.solved:
+            raise CheckError(f"{quick.cell}: refine did not solve it. {quick.fault}")
+        base = quick.seconds["build"] + quick.seconds["solve"]
+        row = {"instance": name, "bus-hours": f"{instance.demand_mw.size:,}"}
+        row["refine, s"] = f"{base:.2f}"
+        limit = max(PATIENCE * base, LEAST_SECONDS)
+        for solver, title in ("scip", "SCIP"), ("highs", "HiGHS"):
+            slow = measure(cell, Settings("direct", time_limit=limit, solver=solver), recorded)
+            if slow.fault:
+                row[f"direct, {title}"] = slow.fault
+                continue
+            seconds = slow.seconds["build"] + slow.seconds["solve"] if slow.solved else limit
+            text = f"{seconds:.1f} s, {seconds / base:.1f} times"
+            if not slow.solved:
+                end = "no solution" if slow.gap is None else f"gap {slow.gap:.0%}"
+                text = f"more than {text} ({end})"
+            row[f"direct, {title}"] = f"{text}; {(slow.peak_memory_mb or 0) / 1024:.1f} GB"
+        yield row
+
+
+def hours() -> Iterator[Row]:
+    """The same cells with ten times the hours in each day."""
+    plain = suite.load(LARGE)
+    for model, budget in ("M1", 500.0), ("M1", 1000.0), ("M8", 500.0), ("M8", 1000.0):
+        one, ten = (_alone(each, model, budget) for each in (plain, stretched(plain, 10)))
+        row = {"model": model, "budget, $M": f"{budget:g}"}
+        for title, figure in _PARTS.items():
+            few, many = figure(one), figure(ten)
+            row[title] = f"{few:.1f} to {many:.1f}" + (f" ({many / few:.1f}x)" if few else "")
+        yield row
+
+
+def stretched(instance: Instance, factor: int) -> Instance:
+    """The instance with `factor` times the hours, whose loads are interpolated within each day."""
+    curves = [instance.load_scale[instance.hour_day == d] for d in range(len(instance.days))]
+    scale = [
+        np.interp(np.arange(factor * len(c)) / factor, range(len(c)), c, period=len(c))
+        for c in curves
+    ]
+    return replace(
+        instance,
+        load_scale=np.concatenate(scale),
+        hour_day=np.repeat(instance.hour_day, factor),
+        hour_labels=tuple(str(hour) for day in scale for hour in range(len(day))),
+        references={},
+    )
+
+
+def _mip_seconds(result: Result) -> float:
+    """In branch and bound, and in the cuts and probing of its root LP."""
+    return result.seconds.get("mip", 0.0) + result.seconds.get("cuts", 0.0)
+
+
+_PARTS: dict[str, Callable[[Result], float]] = {
+    "MIPs, s": _mip_seconds,
+    "the rest, s": lambda result: result.seconds["total"] - _mip_seconds(result),
+    "memory, GB": lambda result: result.statistics["peak_memory_mb"] / 1024,
+}
+
+
+def _alone(instance: Instance, model: str, budget: float) -> Result:
+    with tempfile.TemporaryDirectory() as folder:
+        return sweep(instance, Path(folder, "cell"), models=[model], budgets=[budget], jobs=1)[0]
