@@ -11,6 +11,7 @@ from wfequity.solvers.direct import Direct
 from wfequity.solvers.monitor import OutOfTime
 from wfequity.solvers.refine.loop import Refine
 from wfequity.solvers.search import Search
+from wfequity.solvers.settings import FINAL_ACCURACY
 from wfequity.solvers.sharing import inherited_bound, promise
 
 
@@ -37,6 +38,7 @@ def run(search: Search, earlier: Sequence[Result] = (), *, tidy: bool = True) ->
                 break
             search.next_stage()
         if tidy and search.best and stop in (Stop.PROVEN, Stop.STALLED):
+            search.accuracy = search.settings.gap * FINAL_ACCURACY
             search.settle_ties(len(search.ties))
             with suppress(OutOfTime), search.monitor.phase("cleanup"):
                 clean_up(search)

@@ -14,7 +14,7 @@ from wfequity.solution import ABSOLUTE_GAP, Plan
 from wfequity.solvers.dispatch import EXACT, Dispatcher, Schedule
 from wfequity.solvers.goal import Goal
 from wfequity.solvers.monitor import Monitor
-from wfequity.solvers.settings import Settings
+from wfequity.solvers.settings import SEARCH_ACCURACY, Settings
 
 TIE = 1e-6
 """Values within this many percentage points are tied."""
@@ -33,7 +33,7 @@ class Search:
         self.ties = [cell.percent(name) for name in ties]
         self.goals, self.bounds = [Goal.of(cell)], [0.0]
         self.dispatcher = Dispatcher(cell.instance, lambda: monitor.remaining <= 0)
-        self.accuracy = settings.gap / 10
+        self.accuracy = settings.gap * SEARCH_ACCURACY
         self.best: Schedule | None = None
         self.hints: dict[str, Any] = {}
         self._seen: set[bytes] = set()
@@ -82,7 +82,11 @@ class Search:
         if self.best and (len(self.best.values) <= depth or self.best.accuracy > self.accuracy):
             with self.monitor.phase("dispatch"):
                 self.dispatcher.optimize(
-                    self.best, self.goals[0], ties=self.ties[:depth], accuracy=self.accuracy
+                    self.best,
+                    self.goals[0],
+                    ties=self.ties[:depth],
+                    accuracy=self.accuracy,
+                    guess=self.best.duals,
                 )
 
     def offer(

@@ -11,6 +11,9 @@ SMALL_BUS_HOURS = 250
 
 DEFAULT_GAP = 0.01
 
+SEARCH_ACCURACY, FINAL_ACCURACY = 1 / 10, 1 / 50
+"""How near a dispatch is to its plan's best, as a share of the gap: while searching, and last."""
+
 
 def is_small(instance: Instance) -> bool:
     return instance.network.n_buses * len(instance.hour_day) <= SMALL_BUS_HOURS

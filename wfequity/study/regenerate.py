@@ -13,6 +13,8 @@ from wfequity.instance import Instance
 from wfequity.models import parse_model
 from wfequity.solution import Result, Status, Stop
 from wfequity.solvers.api import solve
+from wfequity.solvers.evaluate import evaluate
+from wfequity.solvers.outcome import checked
 from wfequity.solvers.references import compute_references
 from wfequity.solvers.settings import DEFAULT_GAP, Settings
 from wfequity.study import agreement, store
@@ -101,6 +103,7 @@ def regenerate(
     }
     results = runs[str(routes[0])]
     if not exact:
+        results = [finish_dispatch(instance, result) for result in results]
         results = share_best_plans(instance, results, settings, progress)
     known = [*stored, *results, *(result for run in runs.values() for result in run)]
     problems = list(map(str, agreement.refuted_bounds(instance, known)))
@@ -116,6 +119,17 @@ def regenerate(
     obtained = _account(name, list(runs), exact)
     store.write_results(folder, instance, results, obtained=obtained, hardware=machines)
     return results
+
+
+def finish_dispatch(instance: Instance, result: Result) -> Result:
+    """A result that its time limit cut short, with the figures of its plan's best dispatch."""
+    if result.stop is not Stop.TIME_LIMIT or not result.has_plan:
+        return result
+    best = evaluate(instance, result.model, result.budget_musd, result.plan(instance))
+    assert best is not None
+    kept = {key: getattr(result, key) for key in ("settings", "stop", "hints", "statistics")}
+    best = with_bus_shed(replace(checked(instance, best), **kept), bus_shed(best))
+    return best_of(result, replace(best, dispatch=None))
 
 
 def share_best_plans(

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import closing
 from dataclasses import dataclass, replace
-from functools import lru_cache, partial
+from functools import partial
 from pathlib import Path
 
 from wfequity.checker import Violation
@@ -18,11 +18,12 @@ from wfequity.solution import Result, Status, Stop
 from wfequity.solvers import api
 from wfequity.solvers.evaluate import LARGE_ACCURACY, check
 from wfequity.solvers.references import compute_references
-from wfequity.solvers.settings import Settings, default_gap
+from wfequity.solvers.settings import FINAL_ACCURACY, Settings, default_gap
 from wfequity.study import agreement, store
 from wfequity.study.agreement import GROUP_POINTS, OBJECTIVE_POINTS, label
 from wfequity.study.hardware import usable_cores
 from wfequity.study.pools import LocalPool
+from wfequity.study.worker import unpickled
 
 
 @dataclass(frozen=True)
@@ -172,12 +173,17 @@ def _check_stored(instance: Instance, stored: Result) -> Iterator[Violation]:
     yield from verdict.violations
     if not (verdict.ok and stored.has_plan):
         return
-    ours, accuracy = verdict.result, stored.settings.get("gap", 0) / 50
-    if stored.objective is None or not math.isclose(
-        stored.objective,
-        ours.objective or 0.0,
-        rel_tol=accuracy and accuracy + LARGE_ACCURACY,
-        abs_tol=OBJECTIVE_POINTS,
+    ours, accuracy = verdict.result, stored.settings.get("gap", 0) * FINAL_ACCURACY
+    # A solve that was cut short had no final dispatch, so its plan may do better than it says.
+    cut_short = stored.stop in (Stop.TIME_LIMIT, Stop.INTERRUPTED)
+    if stored.objective is None or not (
+        cut_short
+        or math.isclose(
+            stored.objective,
+            ours.objective or 0.0,
+            rel_tol=accuracy and accuracy + LARGE_ACCURACY,
+            abs_tol=OBJECTIVE_POINTS,
+        )
     ):
         place = f"the stored plan reaches {ours.objective:.7g}, not {stored.objective}"
         yield Violation("objective", place)
@@ -226,8 +232,5 @@ def _verdicts(
             yield from (future.result() for future in done)
 
 
-_unpickled = lru_cache(maxsize=1)(pickle.loads)
-
-
 def _task(pickled: bytes, expected: Result, settings: Settings | None) -> CellVerdict:
-    return verify_cell(_unpickled(pickled), expected, settings)
+    return verify_cell(unpickled(pickled), expected, settings)

@@ -26,22 +26,22 @@ _listener: Callable[[Progress], None] | None = None
 
 
 @lru_cache(maxsize=1)
-def _instance(pickled: bytes) -> Instance:
-    """One object for all of a sweep's tasks, so that what is derived from it is kept."""
+def unpickled(pickled: bytes) -> Instance:
+    """One object for all of a run's tasks, so that what is derived from it is kept."""
     return pickle.loads(pickled)
 
 
 def reference_task(
     pickled: bytes, objective: Objective, settings: Settings
 ) -> dict[str, Reference]:
-    return references_for(_instance(pickled), objective, settings)
+    return references_for(unpickled(pickled), objective, settings)
 
 
 def cell_task(
     pickled: bytes, settings: Settings, keep_dispatch: bool, **arguments: Any
 ) -> tuple[Result, str]:
     """The result of `solve`, and the machine that it ran on."""
-    result = solve(_instance(pickled), progress=_listener, **asdict(settings), **arguments)
+    result = solve(unpickled(pickled), progress=_listener, **asdict(settings), **arguments)
     statistics = {**result.statistics, "peak_memory_mb": round(peak_memory_mb(), 1)}
     result = with_bus_shed(result, bus_shed(result))
     dispatch = result.dispatch if keep_dispatch else None

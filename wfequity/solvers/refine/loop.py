@@ -14,6 +14,7 @@ from wfequity.solvers.refine.cuts import Memory
 from wfequity.solvers.refine.detail import Detail, risk_can_bind
 from wfequity.solvers.refine.lazy import LazyCuts
 from wfequity.solvers.refine.relaxation import Relaxation
+from wfequity.solvers.refine.risklimit import RiskLimiter
 from wfequity.solvers.refine.root import Root
 from wfequity.solvers.refine.sharpen import restore_law, sharpen
 from wfequity.solvers.refine.switching import Switcher
@@ -38,6 +39,7 @@ class Refine:
         self.search, self.monitor = search, search.monitor
         self.inst = inst = search.cell.instance
         self.switcher = Switcher(search.dispatcher, search.monitor)
+        self.limiter = RiskLimiter(search.dispatcher, search.monitor)
         self.detail = Detail(inst)
         self.cuts: list[Memory] = [{} for _ in inst.days]
         few = risk_can_bind(inst) & (inst.medium.sum(axis=1) <= FEW_SWITCHES)
@@ -51,6 +53,9 @@ class Refine:
         self.known_burials = [plan.buried for plan in plans.values()]
         for result in alike:
             self.detail.adopt(result.hints)
+        for result in earlier:
+            if result.has_plan and result.budget_musd <= search.cell.budget_musd:
+                self.limiter.chosen = inst.medium & ~result.plan(inst).energized
         for plan in plans.values():
             self.switcher.helpful |= inst.medium & ~plan.energized
 
@@ -163,9 +168,7 @@ class Refine:
         if self.detail.law.any():
             search.offer(literal, guess)
         with self.monitor.phase("switching"):
-            plan = self.switcher.meet_risk_limit(
-                literal, (relaxation.z >= 0) & literal.energized, weights
-            )
+            plan = self.limiter.meet(literal, (relaxation.z >= 0) & literal.energized, weights)
             tolerance = (EXACT + search.settings.gap * value / 20) / len(self.inst.hour_day)
             relieved = self.switcher.relieve(plan, weights, tolerance)
         search.offer(relieved, guess, accuracy=accuracy)
