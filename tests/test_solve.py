@@ -10,11 +10,12 @@ import pytest
 
 import wfequity
 from wfequity.cell import Cell
+from wfequity.solution import Stop
 from wfequity.solvers import monitor
-from wfequity.solvers.settings import Settings
+from wfequity.solvers.settings import FINAL_ACCURACY, Settings
 from wfequity.solvers.sharing import inherited_bound
 from wfequity.study.exchange.recorded import recorded_results
-from wfequity.study.regenerate import share_best_plans
+from wfequity.study.regenerate import finish_dispatch, share_best_plans
 
 both_methods = pytest.mark.parametrize("method", ["direct", "refine"])
 
@@ -81,6 +82,33 @@ def test_an_early_stop_keeps_a_checked_solution_and_a_valid_bound(method, stop, 
     assert result.bound <= best.objective + 1e-5
     assert best.bound - 1e-5 <= result.objective <= stopped[0] + 1e-5
     assert wfequity.check(instance, result).ok
+
+
+def test_reserved_time_is_at_most_half_and_comes_back(monkeypatch):
+    monkeypatch.setattr(monitor.time, "perf_counter", lambda: 0.0)
+    clock = monitor.Monitor(100)
+    for asked, left in (10, 90), (80, 50):
+        with clock.reserving(asked):
+            assert clock.remaining == left
+        assert clock.remaining == 100
+
+
+@pytest.mark.data
+def test_the_last_dispatch_is_finer_than_those_of_the_search():
+    instance = wfequity.load("rts-gmlc")
+    for model, budget in ("M7", 0), ("M12", 1000):
+        result = wfequity.solve(instance, model, budget, gap=0.01)
+        best = wfequity.check(instance, replace(result, dispatch=None)).result
+        assert result.objective == pytest.approx(best.objective, rel=0.01 * FINAL_ACCURACY)
+
+
+def test_a_result_that_ran_out_of_time_is_recorded_with_its_best_dispatch(pencil):
+    result = wfequity.solve(pencil, "M1", 30)
+    assert finish_dispatch(pencil, result) is result
+    hurried = replace(result, objective=35.0, bound=20.0, stop=Stop.TIME_LIMIT)
+    finished = finish_dispatch(pencil, hurried)
+    assert (finished.objective, finished.bound) == pytest.approx((30, 20), abs=1e-5)
+    assert (finished.status, finished.stop) == ("feasible", "time_limit")
 
 
 def test_direct_refuses_a_model_that_cannot_fit(pencil, monkeypatch):

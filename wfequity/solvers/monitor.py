@@ -56,6 +56,16 @@ class Monitor:
             raise OutOfTime
 
     @contextmanager
+    def reserving(self, seconds: float) -> Iterator[None]:
+        """Keep back these seconds, or half of those left if that is less, for afterwards."""
+        kept = min(seconds, max(self.remaining, 0.0) / 2)
+        self.deadline -= kept
+        try:
+            yield
+        finally:
+            self.deadline += kept
+
+    @contextmanager
     def phase(self, name: str) -> Iterator[None]:
         outer = self._enter(name)
         try:

@@ -130,11 +130,19 @@ class Refine:
                 LazyCuts(variables, watched, root.separate).attach(scip)
         wanted = [variables[column] for column in (relaxation.objective, *relaxation.binaries)]
         mip = Mip(scip, search.settings, self.monitor)
-        outcome = mip.solve(wanted, search.settings.gap / 2, watch, cutoff=search.aim)
+        # Where (6) binds, a solution is of no use without the time to complete its plan.
+        completion = (
+            self.monitor.seconds.get("switching", 0.0) if self.limiter.chosen.any() else 0.0
+        )
+        with self.monitor.reserving(completion):
+            outcome = mip.solve(wanted, search.settings.gap / 2, watch, cutoff=search.aim)
         self._raise_bound(outcome.bound)
         if outcome.stop is not Stop.PROVEN:
             for values in outcome.solutions[:1]:
-                search.offer(relaxation.plan(values[1:]))
+                if completion and outcome.stop is Stop.TIME_LIMIT:
+                    self._use(root, [values])
+                else:
+                    search.offer(relaxation.plan(values[1:]))
             raise Stopped(outcome.stop)
         return outcome
 
@@ -168,7 +176,9 @@ class Refine:
         if self.detail.law.any():
             search.offer(literal, guess)
         with self.monitor.phase("switching"):
-            plan = self.limiter.meet(literal, (relaxation.z >= 0) & literal.energized, weights)
+            # A group with a dual of 0 would bear all the openings, and become the worst.
+            fair = (weights.clip(min=0) + relaxation.goal.rows.mean(axis=0)) / 2
+            plan = self.limiter.meet(literal, (relaxation.z >= 0) & literal.energized, fair)
             tolerance = (EXACT + search.settings.gap * value / 20) / len(self.inst.hour_day)
             relieved = self.switcher.relieve(plan, weights, tolerance)
         search.offer(relieved, guess, accuracy=accuracy)

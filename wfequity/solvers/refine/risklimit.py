@@ -13,16 +13,17 @@ from wfequity.network import Bools, Floats, Ints
 from wfequity.solution import Plan
 from wfequity.solvers.dispatch import EXACT, Dispatcher
 from wfequity.solvers.graphs import components
+from wfequity.solvers.hourly import Operation
 from wfequity.solvers.monitor import Monitor
 
 ROUNDS = 12
 """In how many steps a day's excess risk is removed, with new flows for each."""
-BATCH = 16
-"""How many lines are tried at once."""
-FIRST_LOSS = 0.05
+BATCH = 100
+"""How many lines are tried at once, at most."""
+FIRST_LOSS = 0.02
 """By what fraction removing all the excess may raise a day's cost, at the first price."""
-SLIGHT = 1 / 4000
-"""At first, a line is not worth a trial if it has less than this share of the excess."""
+RISE = 1.5
+"""The price grows by this factor with each batch for which too few lines are cheap enough."""
 
 
 class RiskLimiter:
@@ -38,7 +39,7 @@ class RiskLimiter:
         plan = Plan.burying(self.inst, plan.buried)
         free = self.inst.medium & ~plan.buried & ~needed
         days = [day for day in range(len(free)) if self._excess(plan, day) > 0]
-        reserve = self.monitor.remaining / 2 if math.isfinite(self.monitor.remaining) else 0.0
+        reserve = self.monitor.remaining / 4 if math.isfinite(self.monitor.remaining) else 0.0
         for day in days:
             self._open_by_trial(plan, day, free[day], weights, reserve)
             self._open_by_flow(plan, day, free[day], weights)
@@ -50,50 +51,56 @@ class RiskLimiter:
         risk = float(inst.risk[day] @ (plan.energized[day] - inst.beta * plan.buried))
         return risk - inst.limits.system if inst.alert[day] else 0.0
 
-    def _cost(self, day: int, on: Bools, weights: Floats) -> float:
-        peak = self.dc.peak(day, on, weights)
-        return peak.cost if peak else math.inf
-
     def _open_by_trial(
         self, plan: Plan, day: int, free: Bools, weights: Floats, reserve: float
     ) -> None:
-        """Open each batch that costs at most a price for its risk, and halve any other.
+        """Open batches of lines, less those that cost more than a price for their risk.
 
         The price rises when too few lines are left to try. Stops at `reserve` seconds left.
         """
         on, risk = plan.energized[day], self.inst.risk[day]
-        cost, total = self._cost(day, on, weights), self._excess(plan, day)
-        if math.isinf(cost):
+        now, total = self.dc.peak(day, on, weights), self._excess(plan, day)
+        if now is None:
             return
-        unit = max(cost, EXACT)
-        price, slight = FIRST_LOSS * unit / total, SLIGHT * total
-        harm = np.where(np.isfinite(self.harm), self.harm, 0.0)
-        asked = unit * harm / risk.clip(min=1e-30)  # the price that each line is known to need
-        known = np.flatnonzero(free & self.chosen[day])
-        batches = [known] if len(known) else []
+        unit = max(now.cost, EXACT)
+        price = FIRST_LOSS * unit / total
+        asked = unit * self.harm / risk.clip(min=1e-30)  # the price that each line seems to need
+        lines = np.flatnonzero(free & self.chosen[day])
         while (excess := self._excess(plan, day)) > 0 and self.monitor.remaining > reserve:
-            if not batches:
+            if not len(lines):
                 left = free & on & np.isfinite(asked) & (risk > 0)
                 if not left.any():
                     return
-                enough = min(1.2 * excess, risk @ left)
-                while risk @ (worthy := left & (asked <= price) & (risk >= slight)) < enough:
-                    price, slight = 3 * price, slight / 3
+                worthy = np.zeros_like(left)
+                by_price = np.flatnonzero(left)[np.argsort(asked[left], kind="stable")]
+                worthy[_covering(by_price, risk, 1.2 * excess)] = True
+                if (asked[worthy] > price).any():
+                    price *= RISE
+                worthy |= left & (asked <= price)
                 order = self._cheapest_first(day, on, worthy, weights)
-                order = _covering(order, risk, min(excess, total / ROUNDS))
-                batches = np.array_split(order, math.ceil(len(order) / BATCH))[::-1]
-            lines = _covering(batches.pop(), risk, excess)
+                lines = _covering(order, risk, min(excess, total / ROUNDS))[:BATCH]
+            lines = _covering(lines, risk, excess)
             on[lines] = False
-            trial = self._cost(day, on, weights)
-            ratio = (trial - cost - EXACT / 100) / max(risk[lines].sum(), 1e-30)
-            if ratio <= price:
-                cost = trial
+            trial = self.dc.peak(day, on, weights)
+            loss = trial.cost - now.cost if trial else math.inf
+            if trial and loss <= price * risk[lines].sum() + EXACT / 100:
+                now, lines = trial, lines[:0]
                 continue
             on[lines] = True
-            if len(lines) > 1:
-                batches += np.array_split(lines, 2)[::-1]
-            else:
-                asked[lines], self.harm[lines] = ratio, (trial - cost) / unit
+            blame = self._blame(lines, now, trial).clip(max=loss)
+            order = np.argsort(-blame / risk[lines].clip(min=1e-30), kind="stable")
+            worst = _covering(order, blame, loss)[: math.ceil(len(lines) / 2)]
+            spared, lines = lines[worst], np.delete(lines, worst)
+            asked[spared] = np.maximum(blame[worst] / risk[spared].clip(min=1e-30), 1.01 * price)
+            self.harm[spared] = np.minimum(blame[worst] / unit, 1.0)
+
+    def _blame(self, lines: Ints, before: Operation, after: Operation | None) -> Floats:
+        """What opening each line cost: the flow that it had, times the price gap now across it."""
+        net = self.inst.network
+        if after is None:
+            return np.full(len(lines), math.inf)
+        gap = after.price[net.to_bus[lines]] - after.price[net.from_bus[lines]]
+        return np.abs(gap * before.flow_mw(net)[lines])
 
     def _open_by_flow(self, plan: Plan, day: int, free: Bools, weights: Floats) -> None:
         """Open the lines that carry least for their risk, with no trials."""
