@@ -5,16 +5,16 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-import wfequity
+from wfequity.data.synthetic import synthetic_instance
 from wfequity.solution import Plan
 from wfequity.solvers.dispatch import Dispatcher
 from wfequity.solvers.monitor import Monitor
 from wfequity.solvers.refine.risklimit import RiskLimiter
 
 
-def tightened(name, share):
-    """The instance with a system limit that leaves this share of its worst day's medium risk."""
-    instance = wfequity.load(name)
+def tightened(seed, share):
+    """A grid with a system limit that leaves this share of its worst day's medium risk."""
+    instance = synthetic_instance(80, days=2, hours=2, seed=seed, congestion=1, medium=0.3)
     medium, low = instance.medium, ~instance.medium & ~instance.high
     system = max((instance.risk * (low + share * medium)).sum(axis=1))
     return replace(instance, limits=replace(instance.limits, system=system), references={})
@@ -29,10 +29,10 @@ def limited(instance, needed):
     return plan, sum(peaks)
 
 
-@pytest.mark.parametrize("name", ["gale30", "ieee118", "prairie200"])
+@pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("share", [0.3, 0.7])
-def test_it_meets_the_limit_with_medium_lines_that_are_not_needed(name, share):
-    instance = tightened(name, share)
+def test_it_meets_the_limit_with_medium_lines_that_are_not_needed(seed, share):
+    instance = tightened(seed, share)
     needed = np.zeros_like(instance.medium)
     needed[:, np.flatnonzero(instance.medium.any(axis=0))[0]] = True
     plan, _ = limited(instance, needed)
@@ -44,7 +44,7 @@ def test_it_meets_the_limit_with_medium_lines_that_are_not_needed(name, share):
 
 
 def test_trials_shed_less_than_going_by_flow_alone(monkeypatch):
-    instance = tightened("prairie200", 0.5)
+    instance = tightened(0, 0.5)
     needed = np.zeros_like(instance.medium)
     _, tried = limited(instance, needed)
     monkeypatch.setattr(RiskLimiter, "_open_by_trial", lambda *_: None)
