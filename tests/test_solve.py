@@ -10,7 +10,7 @@ import pytest
 
 import wfequity
 from wfequity.cell import Cell
-from wfequity.solution import Stop
+from wfequity.solution import Status, Stop
 from wfequity.solvers import monitor
 from wfequity.solvers.settings import FINAL_ACCURACY, Settings
 from wfequity.solvers.sharing import inherited_bound
@@ -139,10 +139,11 @@ def test_an_earlier_plan_that_meets_a_policy_settles_the_cell(pencil):
         wfequity.solve(wfequity.load("curse"), earlier=[free])
 
 
-def test_a_cell_that_stopped_at_its_gap_takes_a_better_plan(pencil):
+@pytest.mark.parametrize("status", [Status.OPTIMAL, Status.FEASIBLE])
+def test_a_cell_that_stopped_with_a_gap_takes_a_better_plan(pencil, status):
     settings = Settings("refine", gap=0.5)
     poor = wfequity.solve(pencil, "M2", 30, gap=0.5, method="refine")
-    poor = replace(poor, model="M1", bound=30.0, gap=0.4)
+    poor = replace(poor, model="M1", bound=30.0, gap=0.4, status=status)
     good = replace(wfequity.solve(pencil, "M1", 30), budget_musd=40.0, bound=20.0, gap=1 / 3)
     first, second = share_best_plans(pencil, [poor, good], settings)
     assert (poor.objective, first.objective, first.bound) == pytest.approx((50, 30, 30), abs=1e-5)

@@ -11,7 +11,7 @@ from wfequity.data.references import write_references
 from wfequity.errors import CheckError, InputError
 from wfequity.instance import Instance
 from wfequity.models import parse_model
-from wfequity.solution import Result, Status, Stop
+from wfequity.solution import Plan, Result, Status, Stop
 from wfequity.solvers.api import solve
 from wfequity.solvers.evaluate import evaluate
 from wfequity.solvers.outcome import checked
@@ -125,7 +125,12 @@ def finish_dispatch(instance: Instance, result: Result) -> Result:
     """A result that its time limit cut short, with the figures of its plan's best dispatch."""
     if result.stop is not Stop.TIME_LIMIT or not result.has_plan:
         return result
-    best = evaluate(instance, result.model, result.budget_musd, result.plan(instance))
+    return _with_plan(instance, result, result.plan(instance))
+
+
+def _with_plan(instance: Instance, result: Result, plan: Plan) -> Result:
+    """The result with a plan that fits its cell, at its best dispatch, if that is better."""
+    best = evaluate(instance, result.model, result.budget_musd, plan)
     assert best is not None
     kept = {key: getattr(result, key) for key in ("settings", "stop", "hints", "statistics")}
     best = with_bus_shed(replace(checked(instance, best), **kept), bus_shed(best))
@@ -138,15 +143,19 @@ def share_best_plans(
     settings: Settings,
     progress: Callable[[str], None] = lambda line: None,
 ) -> list[Result]:
-    """Give each closed cell the plan of another, where that is clearly better than its own.
+    """Give each solved cell the plan of another, where that is clearly better than its own.
 
     Cells that stop at a gap could otherwise show a policy, or less money, lowering the objective.
     """
     results = list(results)
     for k, result in enumerate(results):
         score, donor = agreement.best_known(instance, result, results)
-        if result.status is Status.OPTIMAL and score < (result.objective or 0) * CLEARLY_BETTER:
-            progress(f"{label(result)}: taking the plan of {label(donor)}")
+        if score >= (result.objective or 0) * CLEARLY_BETTER:
+            continue
+        progress(f"{label(result)}: taking the plan of {label(donor)}")
+        if result.status is Status.FEASIBLE:
+            results[k] = _with_plan(instance, result, donor.plan(instance))
+        else:
             cell = (instance, result.model, result.budget_musd)
             again = solve(*cell, earlier=[result, donor], **asdict(settings))
             again = replace(with_bus_shed(again, bus_shed(again)), dispatch=None)
