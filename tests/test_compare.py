@@ -1,5 +1,6 @@
 import json
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -213,3 +214,10 @@ def test_a_damaged_run_is_named(tmp_path, damage, words):
     path.write_text(json.dumps(content))
     with pytest.raises(InputError, match=rf"run\.json.*{words}"):
         load_run(path)
+
+
+def test_the_docs_show_the_published_baseline():
+    root, names = Path(__file__).parents[1], ("scip91", "scip92", "scip10", "highs")
+    comparison = compare(root / "bench" / "baseline" / f"{name}.json" for name in names)
+    assert not comparison.failures()
+    assert summarize_comparison(comparison) in (root / "docs/benchmarking.md").read_text("utf-8")

@@ -26,7 +26,7 @@ Row = dict[str, Any]
 
 LARGE = "texas7k"
 LADDER = ("gale30", "ieee118", "prairie200", "rts-gmlc", "texas2k", LARGE)
-PATIENCE = 110
+PATIENCE = 101
 """`direct` is stopped at this many times the seconds of `refine`, or at `LEAST_SECONDS`."""
 LEAST_SECONDS = 60.0
 
