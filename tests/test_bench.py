@@ -1,6 +1,7 @@
 """The tools in bench/, run on a copy of the checkout whose recorded values can be changed."""
 
 import json
+import os
 import shutil
 import subprocess
 import sys
@@ -25,7 +26,9 @@ class Checkout:
 
     def run(self, words):
         command = [sys.executable, "-m", *words.split()]
-        done = subprocess.run(command, cwd=self.folder, capture_output=True, text=True)
+        # pytest-benchmark turns itself off if it inherits the variables of an xdist worker.
+        env = {key: value for key, value in os.environ.items() if not key.startswith("PYTEST_")}
+        done = subprocess.run(command, cwd=self.folder, env=env, capture_output=True, text=True)
         return done.returncode, done.stdout + done.stderr
 
     def recorded(self):
