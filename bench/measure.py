@@ -56,6 +56,7 @@ def measure(
 
 def _solve(cell: Cell, settings: Settings, slowdown: float) -> tuple[Result, dict[str, Any]]:
     """Minimize the objective alone: the MIPs that break ties are no part of the exported cell."""
+    probe = _probe()
     monitor = Monitor(settings.time_limit, _brake(slowdown) if slowdown > 1 else None)
     search = Search(cell, [], settings, monitor)
     result = conclude(search, {}, *run(search, tidy=False))
@@ -67,6 +68,7 @@ def _solve(cell: Cell, settings: Settings, slowdown: float) -> tuple[Result, dic
         "solve": phases["total"] - phases.get("build", 0.0),
         "mip": phases.get("mip", 0.0),
         "check": time.perf_counter() - started,
+        "probe": (probe + _probe()) / 2,
     }
     return replace(result, dispatch=None, hints={}, ties=""), {
         "seconds": {phase: round(value, 4) for phase, value in seconds.items()},
@@ -75,6 +77,15 @@ def _solve(cell: Cell, settings: Settings, slowdown: float) -> tuple[Result, dic
         "primal_dual_integral": round(integral, 4),
         "peak_memory_mb": round(peak_memory_mb()),
     }
+
+
+def _probe() -> float:
+    """Seconds for a fixed piece of work that uses no solver: the machine's speed just now."""
+    started, table = time.perf_counter(), dict[int, int]()
+    for n in range(600_000):
+        key = n * 7919 % 20_011
+        table[key] = table.get(key, 0) ^ n
+    return time.perf_counter() - started
 
 
 def _brake(slowdown: float) -> Callable[[Progress], None]:

@@ -88,6 +88,7 @@ def compare(
             for cell, limit in zip(cells, limits, strict=True)
         ]
         seconds, solved = (np.array(column) for column in zip(*timed, strict=True))
+        slowness = ratio(seconds, contenders[0].seconds if contenders else seconds, shift)
         contenders.append(
             Contender(
                 run,
@@ -95,7 +96,7 @@ def compare(
                 seconds=seconds,
                 solved=solved,
                 mean=shifted_mean(seconds, shift),
-                ratio=ratio(seconds, contenders[0].seconds if contenders else seconds, shift),
+                ratio=replace(slowness, drift=_drift(cells, table, tables[0])),
                 missing=[cell for cell in tables[0] if cell not in table],
             )
         )
@@ -157,6 +158,17 @@ def _time(
     solved = [r.solved and r.seconds.get("solve", r.seconds[phase]) <= limit for r in records]
     seconds = [r.seconds[phase] if ok else limit for r, ok in zip(records, solved, strict=True)]
     return shifted_mean(np.maximum(seconds, RESOLUTION), shift), all(solved)
+
+
+def _drift(cells: Sequence[str], table: Cells, baseline: Cells) -> float:
+    """The ratio of two runs' mean `probe` times, or 1 if any solve that was timed lacks its own."""
+    ours, theirs = (
+        [r.seconds.get("probe", 0.0) for cell in cells for r in each[cell] if r.seconds]
+        for each in (table, baseline)
+    )
+    if not (ours and theirs and all(0 < probe < math.inf for probe in ours + theirs)):
+        return 1.0
+    return shifted_mean(ours, 0) / shifted_mean(theirs, 0)
 
 
 def _caveats(contenders: Sequence[Contender], shared: int) -> Iterator[str]:

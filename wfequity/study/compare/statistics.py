@@ -11,7 +11,7 @@ from wfequity.network import Floats
 CONFIDENCE = 0.95
 
 MARGIN = 1.05
-"""A machine's speed drifts between runs, for all cells alike. A ratio must clear this factor."""
+"""A ratio must clear this factor, beyond the measured drift in the machine's speed."""
 
 RESOLUTION = 1e-6
 """Times count as at least this many seconds, so that every ratio exists."""
@@ -23,14 +23,18 @@ class Ratio:
 
     value: float
     interval: tuple[float, float] | None
+    drift: float = 1.0
+    """How much longer the machine took for a fixed piece of work than in the baseline's run."""
 
     @property
     def verdict(self) -> str:
         if self.interval is None:
             return "too few cells"
-        if self.interval[0] > MARGIN:
+        if self.interval[0] > max(self.drift, 1) * MARGIN:
             return "slower"
-        return "faster" if self.interval[1] < 1 / MARGIN else "no significant difference"
+        if self.interval[1] < min(self.drift, 1) / MARGIN:
+            return "faster"
+        return "no significant difference"
 
 
 def shifted_mean(seconds: ArrayLike, shift: float) -> float:

@@ -17,18 +17,19 @@ def summarize_comparison(comparison: Comparison) -> str:
     """The table of runs, how to read it, the worst regressions, and what the runs were."""
     first, *others = comparison.contenders
     header = ["run", "solved", "mean s", "nodes", "peak MB", "ratio", f"{CONFIDENCE:.0%} interval"]
-    rows = [[*_figures(first), "1", "-", "baseline"]]
+    rows = [[*_figures(first), "1", "-", "1", "baseline"]]
     for other in others:
         interval = "{:.2f} to {:.2f}".format(*other.ratio.interval) if other.ratio.interval else "-"
-        rows.append([*_figures(other), f"{other.ratio.value:.2f}", interval, other.ratio.verdict])
+        ratios = [f"{other.ratio.value:.2f}", interval, f"{other.ratio.drift:.2f}"]
+        rows.append([*_figures(other), *ratios, other.ratio.verdict])
     limits = " or ".join(f"{limit:g}" for limit in sorted(set(comparison.time_limits)))
     lines = [
-        *text_table([*header, "verdict"], rows),
+        *text_table([*header, "drift", "verdict"], rows),
         "",
         f"Means are geometric, shifted by {comparison.shift:g} s ({comparison.phase} time) and "
         f"{NODE_SHIFT} nodes.",
-        f"An unsolved cell counts as the limit, {limits} s. "
-        f"A verdict needs the whole interval beyond {MARGIN - 1:.0%}.",
+        f"An unsolved cell counts as the limit, {limits} s.",
+        f"A verdict needs the whole interval {MARGIN - 1:.0%} beyond both 1 and the machine's drift.",
     ]
     if worst := [row for other in others for row in _regressions(comparison, other)]:
         header = ["worst regressions", "run", "baseline s", "run s", "ratio"]
