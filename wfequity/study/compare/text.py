@@ -29,7 +29,7 @@ def summarize_comparison(comparison: Comparison) -> str:
         f"Means are geometric, shifted by {comparison.shift:g} s ({comparison.phase} time) and "
         f"{NODE_SHIFT} nodes.",
         f"An unsolved cell counts as the limit, {limits} s.",
-        f"A verdict needs the whole interval {MARGIN - 1:.0%} beyond both 1 and the machine's drift.",
+        f"A verdict needs the whole interval {MARGIN - 1:.0%} beyond both 1 and the drift.",
     ]
     if worst := [row for other in others for row in _regressions(comparison, other)]:
         header = ["worst regressions", "run", "baseline s", "run s", "ratio"]
