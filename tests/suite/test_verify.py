@@ -120,6 +120,16 @@ def test_a_wrong_stored_claim_is_found(stored, failures, changes, told):
     assert f"M3 at $30M: {told}" in failures(replace(stored["M3", 30], **changes), solve=False)
 
 
+def test_only_a_users_timed_out_result_may_understate_its_plan(
+    pencil, stored, failures, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(suite, "expected_folder", lambda name: tmp_path)
+    best = wfequity.evaluate(pencil, "M1", 30, stored["M1", 30].plan(pencil))
+    hurried = replace(best, objective=35.0, stop=Stop.TIME_LIMIT)
+    assert not failures(hurried, solve=False)
+    assert "the stored plan reaches 30, not 35" in verify(pencil, solve=False, jobs=1).failures[0]
+
+
 def test_a_wrong_pinned_reference_is_found(pencil, failures):
     wrong = replace(pencil, references={**pencil.references, ("total", "svi"): Reference(100, 60)})
     text = failures(wfequity.solve(wrong, "M1", 10), instance=wrong)

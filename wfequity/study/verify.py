@@ -35,6 +35,9 @@ class CellVerdict:
     problems: tuple[Violation, ...]
 
 
+Judge = Callable[[Instance, Result], CellVerdict]
+
+
 @dataclass(frozen=True)
 class Verification:
     """What `verify` found. `problems` are those that belong to no single cell."""
@@ -88,6 +91,7 @@ def verify(
         raise InputError(f"the number of jobs must be 1 or more, not {jobs}")
     if not isinstance(instance, Instance):
         instance = suite.load(instance)
+    finished = expected is None  # expected/ records every plan at its best dispatch
     if expected is None:
         expected = suite.expected_folder(instance.name)
         if instance.name not in suite.names() or not expected.is_dir():
@@ -96,7 +100,8 @@ def verify(
     chosen = _choose(expected, stored, models, budgets)
     solve = instance.about.tier != "large" if solve is None else solve
     cells = []
-    for cell in _verdicts(instance, chosen, settings if solve else None, jobs or usable_cores()):
+    judge = partial(verify_cell, settings=settings if solve else None, finished=finished)
+    for cell in _verdicts(instance, chosen, judge, jobs or usable_cores()):
         cells.append(cell)
         if progress:
             outcome = "FAILED" if cell.problems else "ok"
@@ -114,9 +119,14 @@ def verify(
     return Verification(instance.name, instance.about.data, tuple(cells), tuple(problems))
 
 
-def verify_cell(instance: Instance, expected: Result, settings: Settings | None) -> CellVerdict:
-    """Check a stored result and, given a method, a solver and a time limit, solve it again."""
-    found, problems = None, list(_check_stored(instance, expected))
+def verify_cell(
+    instance: Instance, expected: Result, settings: Settings | None, *, finished: bool = False
+) -> CellVerdict:
+    """Check a stored result and, given a method, a solver and a time limit, solve it again.
+
+    `finished` demands the plan's best dispatch even of a solve that was cut short.
+    """
+    found, problems = None, list(_check_stored(instance, expected, finished))
     try:
         if settings:
             found = api.solve(
@@ -167,7 +177,7 @@ def _reference_of(result: Result) -> dict:
     return {(str(model.objective), model.index): result.reference} if result.reference else {}
 
 
-def _check_stored(instance: Instance, stored: Result) -> Iterator[Violation]:
+def _check_stored(instance: Instance, stored: Result, finished: bool) -> Iterator[Violation]:
     """The checker's verdict on a stored plan, and whether its figures are those of that plan."""
     verdict = check(instance, stored)
     yield from verdict.violations
@@ -175,7 +185,7 @@ def _check_stored(instance: Instance, stored: Result) -> Iterator[Violation]:
         return
     ours, accuracy = verdict.result, stored.settings.get("gap", 0) * FINAL_ACCURACY
     # A solve that was cut short had no final dispatch, so its plan may do better than it says.
-    cut_short = stored.stop in (Stop.TIME_LIMIT, Stop.INTERRUPTED)
+    cut_short = not finished and stored.stop in (Stop.TIME_LIMIT, Stop.INTERRUPTED)
     if stored.objective is None or not (
         cut_short
         or math.isclose(
@@ -215,22 +225,22 @@ def _unproven(expected: Result, found: Result) -> list[Violation]:
 
 
 def _verdicts(
-    instance: Instance, cells: Sequence[Result], settings: Settings | None, jobs: int
+    instance: Instance, cells: Sequence[Result], judge: Judge, jobs: int
 ) -> Iterator[CellVerdict]:
     """Each cell's verdict as it ends. One job runs in this process."""
     if min(jobs, len(cells)) == 1:
-        yield from (verify_cell(instance, cell, settings) for cell in cells)
+        yield from (judge(instance, cell) for cell in cells)
         return
     pickled, waiting = pickle.dumps(replace(instance)), list(reversed(cells))
     running: set[Future] = set()
     with closing(LocalPool(jobs)) as pool:
         while waiting or running:
             while waiting and len(running) < jobs:
-                task = partial(_task, pickled, waiting.pop(), settings)
+                task = partial(_task, pickled, waiting.pop(), judge)
                 running.add(pool.submit(task, lambda state: None))
             done, running = wait(running, return_when=FIRST_COMPLETED)
             yield from (future.result() for future in done)
 
 
-def _task(pickled: bytes, expected: Result, settings: Settings | None) -> CellVerdict:
-    return verify_cell(unpickled(pickled), expected, settings)
+def _task(pickled: bytes, expected: Result, judge: Judge) -> CellVerdict:
+    return judge(unpickled(pickled), expected)
