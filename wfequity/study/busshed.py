@@ -29,6 +29,12 @@ def with_bus_shed(result: Result, shed: Mapping[Any, Any] | None) -> Result:
     return replace(result, hints={**result.hints, _KEY: kept})
 
 
+def compact(result: Result, *, keep_dispatch: bool = False) -> Result:
+    """The result with each bus's shed among its hints, and by default without its dispatch."""
+    result = with_bus_shed(result, bus_shed(result))
+    return result if keep_dispatch else replace(result, dispatch=None)
+
+
 def shed_key(result: Result) -> str:
     return f"{result.model} {float(result.budget_musd)}".removesuffix(".0")
 

@@ -19,7 +19,7 @@ from wfequity.solvers.references import compute_references
 from wfequity.solvers.settings import DEFAULT_GAP, Settings
 from wfequity.study import agreement, store
 from wfequity.study.agreement import label
-from wfequity.study.busshed import bus_shed, with_bus_shed
+from wfequity.study.busshed import compact
 from wfequity.study.enumeration import MAX_PLANS, Enumeration, count_plans
 from wfequity.study.schedule import best_of
 from wfequity.study.sweep import sweep
@@ -133,8 +133,7 @@ def _with_plan(instance: Instance, result: Result, plan: Plan) -> Result:
     best = evaluate(instance, result.model, result.budget_musd, plan)
     assert best is not None
     kept = {key: getattr(result, key) for key in ("settings", "stop", "hints", "statistics")}
-    best = with_bus_shed(replace(checked(instance, best), **kept), bus_shed(best))
-    return best_of(result, replace(best, dispatch=None))
+    return best_of(result, compact(replace(checked(instance, best), **kept)))
 
 
 def share_best_plans(
@@ -157,8 +156,7 @@ def share_best_plans(
             results[k] = _with_plan(instance, result, donor.plan(instance))
         else:
             cell = (instance, result.model, result.budget_musd)
-            again = solve(*cell, earlier=[result, donor], **asdict(settings))
-            again = replace(with_bus_shed(again, bus_shed(again)), dispatch=None)
+            again = compact(solve(*cell, earlier=[result, donor], **asdict(settings)))
             results[k] = replace(best_of(result, again), statistics=result.statistics)
     return results
 

@@ -19,7 +19,7 @@ from wfequity.solvers.api import solve
 from wfequity.solvers.monitor import Progress
 from wfequity.solvers.references import references_for
 from wfequity.solvers.settings import Settings
-from wfequity.study.busshed import bus_shed, with_bus_shed
+from wfequity.study.busshed import compact
 from wfequity.study.hardware import hardware, peak_memory_mb
 
 _listener: Callable[[Progress], None] | None = None
@@ -43,9 +43,7 @@ def cell_task(
     """The result of `solve`, and the machine that it ran on."""
     result = solve(unpickled(pickled), progress=_listener, **asdict(settings), **arguments)
     statistics = {**result.statistics, "peak_memory_mb": round(peak_memory_mb(), 1)}
-    result = with_bus_shed(result, bus_shed(result))
-    dispatch = result.dispatch if keep_dispatch else None
-    return replace(result, statistics=statistics, dispatch=dispatch), hardware()
+    return compact(replace(result, statistics=statistics), keep_dispatch=keep_dispatch), hardware()
 
 
 def serve() -> None:

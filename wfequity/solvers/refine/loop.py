@@ -53,9 +53,10 @@ class Refine:
         self.known_burials = [plan.buried for plan in plans.values()]
         for result in alike:
             self.detail.adopt(result.hints)
-        for result in earlier:
+        for result in reversed(earlier):
             if result.has_plan and result.budget_musd <= search.cell.budget_musd:
                 self.limiter.chosen = inst.medium & ~result.plan(inst).energized
+                break
         for plan in plans.values():
             self.switcher.helpful |= inst.medium & ~plan.energized
 
