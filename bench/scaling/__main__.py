@@ -23,10 +23,10 @@ def main() -> None:
             for row in getattr(experiments, name)():
                 print(row, flush=True)
                 rows.append(row)
-                table = markdown_table(list(row), [list(each.values()) for each in rows])
-                replace_block(PAGE, name, f"{table}\nMeasured on {hardware()}.\n")
         except (CheckError, InputError) as error:
             raise SystemExit(f"error: {error}") from None
+        table = markdown_table(list(rows[0]), [list(row.values()) for row in rows])
+        replace_block(PAGE, name, f"{table}\nMeasured on {hardware()}.\n")
 
 
 if __name__ == "__main__":
