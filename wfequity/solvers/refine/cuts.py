@@ -14,7 +14,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from wfequity.network import Bools, Floats, Ints
-from wfequity.solvers.graphs import labels, sink_side
+from wfequity.solvers.graphs import labels, sink_side, sink_sides
 from wfequity.solvers.refine.relaxation import Day
 
 Cut = tuple[Ints, Floats, float]
@@ -122,14 +122,14 @@ class Separator:
         """Around each served node, the set with the least capacity, counted up to its demand."""
         day, live, seen = self.day, usage > 1e-6, set()
         sources = np.flatnonzero(day.supply > 0)
+        served = np.flatnonzero(self.needy & (shed < self.mean * (1 - 1e-3)))
         tails = np.concatenate([day.tail[live], day.head[live], np.full(len(sources), self.count)])
         heads = np.concatenate([day.head[live], day.tail[live], sources])
         capacity = np.append(np.tile(day.capacity[live], 2), day.supply[sources])
         weight = np.append(np.tile(usage[live], 2), np.ones(len(sources))) * UNIT
-        for node in np.flatnonzero(self.needy & (shed < self.mean * (1 - 1e-3))).tolist():
-            scaled = (capacity / self.mean[node]).clip(max=1) * weight
-            side = sink_side(self.count + 1, tails, heads, scaled, source=self.count, sink=node)
-            inside = side[:-1]
+        scaled = (capacity / self.mean[served, None]).clip(max=1) * weight
+        sides = sink_sides(self.count + 1, tails, heads, scaled, source=self.count, sinks=served)
+        for inside in sides[:, :-1]:
             if inside.tobytes() not in seen and (inside & (self.mean > 0)).any():
                 seen.add(inside.tobytes())
                 yield self._worst_part(inside, shed, usage), inside[None]
