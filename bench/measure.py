@@ -1,14 +1,19 @@
 """One timed solve, in a process of its own."""
 
 import multiprocessing
+import os
 import time
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import Future, ProcessPoolExecutor, wait
+from contextlib import suppress
 from dataclasses import asdict, replace
 from typing import Any
 
+import psutil
+
 from wfequity.cell import Cell
 from wfequity.solution import Result, Status, Stop
+from wfequity.solvers import direct
 from wfequity.solvers.api import conclude
 from wfequity.solvers.driver import run
 from wfequity.solvers.monitor import Monitor, Progress
@@ -18,6 +23,18 @@ from wfequity.solvers.settings import Settings
 from wfequity.study.agreement import disagreements
 from wfequity.study.compare.runs import Record
 from wfequity.study.hardware import peak_memory_mb
+
+MEMORY_SHARE = 0.95
+"""A solve is killed once it holds this share of the memory that was free when it began."""
+
+
+class OutOfMemory(Exception):
+    def __init__(self, seconds: float, megabytes: float) -> None:
+        super().__init__(f"{megabytes / 1024:.1f} GB after {seconds:.0f} s")
+        self.figures = {
+            "seconds": {"killed": round(seconds, 1)},
+            "peak_memory_mb": round(megabytes),
+        }
 
 
 def measure(
@@ -33,10 +50,14 @@ def measure(
     figures: dict[str, Any]
     try:
         with ProcessPoolExecutor(1, context) as pool:
-            result, figures = pool.submit(_solve, cell, settings, slowdown).result()
+            process = psutil.Process(pool.submit(os.getpid).result())
+            future = pool.submit(_solve, cell, settings, slowdown)
+            _watch_memory(process, future)
+            result, figures = future.result()
         fault = "; ".join(map(str, disagreements(recorded, result))) if recorded else ""
     except Exception as error:  # whatever a solver does, the run goes on and records it
-        result, figures = blank_result(cell), {"seconds": {}}
+        result = blank_result(cell)
+        figures = error.figures if isinstance(error, OutOfMemory) else {"seconds": {}}
         fault = " ".join(f"{type(error).__name__}: {error}".split())
     if result.stop is Stop.INTERRUPTED:
         raise KeyboardInterrupt
@@ -54,8 +75,20 @@ def measure(
     )
 
 
+def _watch_memory(process: psutil.Process, future: Future) -> None:
+    """Wait for the solve, and kill it before the system has to kill something."""
+    started = time.perf_counter()
+    limit = MEMORY_SHARE * (psutil.virtual_memory().available + process.memory_info().rss)
+    with suppress(psutil.NoSuchProcess):  # a crash, which the future reports
+        while not wait([future], timeout=0.25).done:
+            if (held := process.memory_info().rss) > limit:
+                process.kill()
+                raise OutOfMemory(time.perf_counter() - started, held / 2**20)
+
+
 def _solve(cell: Cell, settings: Settings, slowdown: float) -> tuple[Result, dict[str, Any]]:
     """Minimize the objective alone: the MIPs that break ties are no part of the exported cell."""
+    direct.BYTES_PER_ELEMENT = dict.fromkeys(direct.BYTES_PER_ELEMENT, 0)  # watched, not estimated
     probe = _probe()
     monitor = Monitor(settings.time_limit, _brake(slowdown) if slowdown > 1 else None)
     search = Search(cell, [], settings, monitor)

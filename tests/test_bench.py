@@ -72,6 +72,16 @@ def test_a_time_out_is_recorded_and_is_no_failure(checkout):
     assert (record.stop, record.solved, record.fault) == ("time_limit", False, "")
 
 
+def test_a_solve_that_outgrows_the_memory_is_killed_and_recorded(checkout):
+    source = checkout.folder / "bench/measure.py"
+    source.write_text(source.read_text().replace("MEMORY_SHARE = 0.95", "MEMORY_SHARE = 1e-6"))
+    options = "--models M8 --budgets 40 --run a.json --slowdown 50"
+    assert checkout.run(f"pytest bench {options}")[0] == 1
+    (record,) = load_run(checkout.folder / "a.json").records
+    assert not record.solved and record.fault.startswith("OutOfMemory")
+    assert record.seconds["killed"] > 0 and record.peak_memory_mb > 0
+
+
 def test_a_run_does_not_replace_another_kind_of_file(checkout):
     (notes := checkout.folder / "notes.json").write_text("{}")
     status, text = checkout.run("pytest bench --preset smoke --run notes.json")

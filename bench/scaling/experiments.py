@@ -18,6 +18,8 @@ from wfequity.instance import Instance
 from wfequity.models import MODELS
 from wfequity.solution import Result
 from wfequity.solvers.settings import Settings
+from wfequity.study.agreement import refuted_bounds
+from wfequity.study.compare.runs import Record
 from wfequity.study.exchange.recorded import recorded_results
 from wfequity.study.regenerate import ROUTES, WORK, work_folder
 from wfequity.study.sweep import sweep
@@ -48,7 +50,7 @@ def cold() -> Iterator[Row]:
 
 
 def sweeps() -> Iterator[Row]:
-    """Whole sweeps on all cores, left where `regenerate` will pick them up."""
+    """Whole sweeps on all cores, held to expected/ and left where `regenerate` picks them up."""
     for name in "texas2k", LARGE:
         instance, route = suite.load(name), ROUTES["large"][0]
         folder = work_folder(WORK, name, route)
@@ -56,12 +58,15 @@ def sweeps() -> Iterator[Row]:
             raise InputError(f"{folder} exists: a timed sweep must start from nothing")
         started = time.perf_counter()
         results = sweep(instance, folder, **route._asdict(), progress=print)
+        minutes = (time.perf_counter() - started) / 60
+        for problem in refuted_bounds(instance, [*recorded_results(name).values(), *results]):
+            raise CheckError(f"{name}: {problem}")
         seconds = [result.seconds["total"] for result in results]
         yield {
             "instance": name,
             "cells closed": f"{sum(map(is_closed, results))}/{len(results)}",
             "largest gap": f"{max(result.gap or 0 for result in results):.2%}",
-            "minutes": f"{(time.perf_counter() - started) / 60:.1f}",
+            "minutes": f"{minutes:.1f}",
             "median cell, s": f"{np.median(seconds):.0f}",
             "slowest cell, s": f"{max(seconds):.0f}",
             "memory per process, MB": f"{max(r.statistics['peak_memory_mb'] for r in results):.0f}",
@@ -83,16 +88,25 @@ def ladder() -> Iterator[Row]:
         limit = max(PATIENCE * base, LEAST_SECONDS)
         for solver, title in ("scip", "SCIP"), ("highs", "HiGHS"):
             slow = measure(cell, Settings("direct", time_limit=limit, solver=solver), recorded)
-            if slow.fault:
-                row[f"direct, {title}"] = slow.fault
-                continue
-            seconds = slow.seconds["build"] + slow.seconds["solve"] if slow.solved else limit
-            text = f"{seconds:.1f} s, {seconds / base:.1f} times"
-            if not slow.solved:
-                end = "no solution" if slow.gap is None else f"gap {slow.gap:.0%}"
-                text = f"more than {text} ({end})"
-            row[f"direct, {title}"] = f"{text}; {(slow.peak_memory_mb or 0) / 1024:.1f} GB"
+            row[f"direct, {title}"] = _against(slow, base)
         yield row
+
+
+def _against(slow: Record, base: float) -> str:
+    """A run of `direct`, and its ratio to `base` seconds. A run that was stopped gives a floor."""
+    memory = f"{(slow.peak_memory_mb or 0) / 1024:.1f} GB"
+    if killed := slow.seconds.get("killed"):
+        return f"out of memory ({memory}) after {killed:.0f} s, {killed / base:.0f} times"
+    if slow.fault:
+        raise CheckError(f"{slow.cell}: direct failed. {slow.fault}")
+    build = slow.seconds["build"]
+    seconds = build + slow.seconds["solve"]
+    if slow.solved:
+        return f"{seconds:.1f} s, {seconds / base:.1f} times; {memory}"
+    seconds = min(seconds, slow.time_limit)
+    end = "no solution" if slow.gap is None else f"gap {slow.gap:.0%}"
+    floor = f"more than {seconds:.0f} s, {seconds / base:.0f} times"
+    return f"{floor} ({end}, {build:.0f} s to build); {memory}"
 
 
 def hours() -> Iterator[Row]:

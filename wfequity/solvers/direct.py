@@ -14,8 +14,8 @@ from wfequity.solvers.goal import TIE_SLACK
 from wfequity.solvers.mip import Mip
 from wfequity.solvers.search import Search
 
-BYTES_PER_ELEMENT = {"build": 3_000, "solve": 12_000}
-"""Memory for each bus or branch in each hour."""
+BYTES_PER_ELEMENT = {"build": 3_000, "solve": 15_000, "solve with HiGHS": 12_000}
+"""Memory for each bus or branch in each hour. A long search can take more."""
 
 
 def build_if_it_fits(cell: Cell, purpose: str = "build") -> Formulation:
@@ -33,8 +33,9 @@ def build_if_it_fits(cell: Cell, purpose: str = "build") -> Formulation:
 class Direct:
     def __init__(self, search: Search) -> None:
         self.search = search
+        purpose = "solve with HiGHS" if search.settings.solver == "highs" else "solve"
         with search.monitor.phase("build"):
-            self.model = build_if_it_fits(search.cell, "solve")
+            self.model = build_if_it_fits(search.cell, purpose)
         self.mip = Mip(self.model.scip, search.settings, search.monitor)
         self.stage, self.objective = 0, self.model.objective
 

@@ -160,10 +160,15 @@ def _time(
     return shifted_mean(np.maximum(seconds, RESOLUTION), shift), all(solved)
 
 
+def _ended(record: Record) -> bool:
+    """Whether the solve's process lived to report its timings."""
+    return bool(record.seconds) and "killed" not in record.seconds
+
+
 def _drift(cells: Sequence[str], table: Cells, baseline: Cells) -> float:
     """The ratio of two runs' mean `probe` times, or 1 if any solve that was timed lacks its own."""
     ours, theirs = (
-        [r.seconds.get("probe", 0.0) for cell in cells for r in each[cell] if r.seconds]
+        [r.seconds.get("probe", 0.0) for cell in cells for r in each[cell] if _ended(r)]
         for each in (table, baseline)
     )
     if not (ours and theirs and all(0 < probe < math.inf for probe in ours + theirs)):
