@@ -25,6 +25,15 @@ Memory = dict[bytes, tuple[Ints, Ints, Bools]]
 
 UNIT = 10**5
 """Maximum flows are found in integers."""
+BINDING = 1e-3
+"""A cut binds if it is exceeded by less than this fraction of its limit."""
+
+
+def remember(memory: Memory, part: Ints, around: Ints, by_level: Bools) -> bytes:
+    """Keep a cut, once. Returns its key."""
+    key = part.tobytes() + around.tobytes() + by_level.tobytes()
+    memory[key] = part, around, by_level
+    return key
 
 
 class Separator:
@@ -39,17 +48,19 @@ class Separator:
         self.needy = (self.mean > 0) & short[firm]
 
     def first_cuts(self) -> Iterator[Cut]:
-        """A cut around each node, and those that were found at a coarser level of detail."""
+        """A cut around each node, and those from a coarser level of detail or another cell."""
         day = self.day
         for node in np.flatnonzero(day.demand.max(axis=0) > day.supply):
             alone = np.arange(self.count) == node
             if (cut := self._cut(alone, alone[None]))[2] > 0:
                 yield cut
-        for part, around, by_level in self.memory.values():
-            if len(by_level) in (1, len(day.weight)):
-                inside = np.zeros((len(by_level), self.count), dtype=bool)
-                inside[:, day.node[around]] = by_level
-                yield self._cut(np.bincount(day.node[part], minlength=self.count) > 0, inside)
+        yield from (cut for _, _, cut in self._recalled())
+
+    def binding(self, values: Floats) -> Iterator[tuple[Ints, Ints]]:
+        """The buses of T and of any S, for each known cut that `values` barely meet or miss."""
+        for part, around, (columns, coefficients, limit) in self._recalled():
+            if coefficients @ values[columns] < limit * (1 + BINDING):
+                yield part, around
 
     def separate(self, values: Floats, tolerance: float, *, fractional: bool) -> list[Cut]:
         """Cuts that `values` miss by more than a fraction `tolerance` of their limits."""
@@ -61,10 +72,18 @@ class Separator:
             columns, coefficients, limit = cut = self._cut(part, inside)
             if coefficients @ values[columns] < limit * (1 - tolerance) - 1e-6:
                 around = np.flatnonzero(inside.max(axis=0)[day.node])
-                entry = (np.flatnonzero(part[day.node]), around, inside[:, day.node[around]])
-                key = b"".join(array.tobytes() for array in entry)
-                self.memory[key], found[key] = entry, cut
+                sets_by_bus = np.flatnonzero(part[day.node]), around, inside[:, day.node[around]]
+                found[remember(self.memory, *sets_by_bus)] = cut
         return list(found.values())
+
+    def _recalled(self) -> Iterator[tuple[Ints, Ints, Cut]]:
+        day = self.day
+        for part, around, by_level in self.memory.values():
+            if len(by_level) in (1, len(day.weight)):
+                inside = np.zeros((len(by_level), self.count), dtype=bool)
+                inside[:, day.node[around]] = by_level
+                nodes = np.bincount(day.node[part], minlength=self.count) > 0
+                yield part, around, self._cut(nodes, inside)
 
     def _cut(self, part: Bools, inside: Bools) -> Cut:
         """The cut of T = `part`. `inside` has a row for each level's S, or one row for all."""

@@ -13,6 +13,7 @@ from wfequity.solvers.mip import Mip, Outcome
 from wfequity.solvers.refine.cuts import Memory
 from wfequity.solvers.refine.detail import Detail, risk_can_bind
 from wfequity.solvers.refine.lazy import LazyCuts
+from wfequity.solvers.refine.lending import borrow_cuts, lend_cuts
 from wfequity.solvers.refine.relaxation import Relaxation
 from wfequity.solvers.refine.risklimit import RiskLimiter
 from wfequity.solvers.refine.root import Root
@@ -42,6 +43,7 @@ class Refine:
         self.limiter = RiskLimiter(search.dispatcher, search.monitor)
         self.detail = Detail(inst)
         self.cuts: list[Memory] = [{} for _ in inst.days]
+        self.lender: Root | None = None
         few = risk_can_bind(inst) & (inst.medium.sum(axis=1) <= FEW_SWITCHES)
         self.detail.kept[few] |= inst.medium[few]
         alike = [
@@ -53,6 +55,8 @@ class Refine:
         self.known_burials = [plan.buried for plan in plans.values()]
         for result in alike:
             self.detail.adopt(result.hints)
+        for result in [each for each in alike if "cuts" in each.hints][:1]:
+            borrow_cuts(self.cuts, result.hints, inst.network.bus_ids)
         for result in reversed(earlier):
             if result.has_plan and result.budget_musd <= search.cell.budget_musd:
                 self.limiter.chosen = inst.medium & ~result.plan(inst).energized
@@ -86,6 +90,8 @@ class Refine:
             return stopped.args[0]
         finally:
             search.hints = self.detail.to_hints()
+            if self.lender:
+                search.hints |= lend_cuts(self.lender, self.inst.network.bus_ids)
         return Stop.PROVEN
 
     def _state(self) -> tuple[float, int, int]:
@@ -104,6 +110,8 @@ class Refine:
         with self.monitor.phase("cuts"):
             root = Root(relaxation, self.cuts, self.monitor)
             self._raise_bound(root.bound)
+            if math.isfinite(root.bound):
+                self.lender = root
             if ban and search.best and not search.done:
                 probe = relaxation.choices.sum() >= PROBED_FROM
                 self.banned |= root.ban_hopeless(search.aim, probe=probe)
