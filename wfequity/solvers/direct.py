@@ -14,8 +14,8 @@ from wfequity.solvers.goal import TIE_SLACK
 from wfequity.solvers.mip import Mip
 from wfequity.solvers.search import Search
 
-BYTES_PER_ELEMENT = {"build": 3_000, "solve": 15_000, "solve with HiGHS": 12_000}
-"""Memory for each bus or branch in each hour. A long search can take more."""
+BYTES_PER_ELEMENT = {"build": 3_000, "solve": 16_000, "solve with HiGHS": 8_000}
+"""Memory for each bus or branch in each hour, as on texas2k. A long search can take more."""
 
 
 def build_if_it_fits(cell: Cell, purpose: str = "build") -> Formulation:
