@@ -61,8 +61,10 @@ def assert_same(one, other):
     assert not disagreements(one, other)
 
 
-def test_the_methods_and_enumeration_agree(seed):
+def test_the_methods_and_enumeration_agree(seed, monkeypatch):
     instance = grid(seed)
+    # The cap only guards running time, and a random grid may pass it.
+    monkeypatch.setattr("wfequity.study.enumeration.MAX_PLANS", math.inf)
     plans = Enumeration(instance)
     assert not list(reference_differences(instance, plans.references()))
     for name, model in wfequity.MODELS.items():
