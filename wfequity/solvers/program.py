@@ -4,7 +4,7 @@ import highspy
 import numpy as np
 import pyscipopt
 from numpy.typing import ArrayLike
-from pyscipopt.scip import Term
+from pyscipopt.scip import ExprCons, Term
 from scipy import sparse
 
 from wfequity.network import Floats, Ints
@@ -62,7 +62,7 @@ class Program:
         )
         for k, sides in enumerate(zip(_sides(self.row_low), _sides(self.row_high), strict=True)):
             row = {terms[indices[j]]: values[j] for j in range(starts[k], starts[k + 1])}
-            model.addCons(pyscipopt.ExprCons(pyscipopt.Expr(row), *sides), f"r{k}")
+            model.addCons(ExprCons(pyscipopt.Expr(row), *sides), f"r{k}")
         return model, variables
 
     def highs(self) -> highspy.Highs:
