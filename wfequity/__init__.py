@@ -12,6 +12,7 @@ _HOMES = {
     "CheckError": "errors",
     "InputError": "errors",
     "InputWarning": "errors",
+    "SolverError": "errors",
     "Instance": "instance",
     "Network": "network",
     "MODELS": "models",

@@ -10,7 +10,7 @@ import warnings
 
 import typer
 
-from wfequity.errors import CheckError, InputError
+from wfequity.errors import CheckError, InputError, SolverError
 
 COMMANDS = {
     "list": "instances.list_command",
@@ -53,6 +53,9 @@ def main(arguments: list[str] | None = None) -> None:
     except InputError as error:
         _tell("error", error)
         sys.exit(2)
+    except SolverError as error:
+        _tell("error", error)
+        sys.exit(3)
     except OSError as error:
         _tell("error", f"{error.filename}: {error.strerror}" if error.filename else error)
         sys.exit(2)

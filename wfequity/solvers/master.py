@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from wfequity.errors import SolverError
 from wfequity.network import Floats, Ints
 from wfequity.solvers.goal import Goal
-from wfequity.solvers.program import INF, quiet_highs, run_lp
+from wfequity.solvers.program import INF, SMALL_ENTRY, quiet_highs, run_lp
 
 ROUNDING = 1e-7
 """A cap that is missed by no more than this many percentage points is met."""
@@ -30,7 +31,7 @@ class Mix:
 class Master:
     def __init__(self) -> None:
         self.highs = quiet_highs()
-        self.highs.setOptionValue("small_matrix_value", 1e-12)
+        self.highs.setOptionValue("small_matrix_value", SMALL_ENTRY)
         for option in ("primal_feasibility_tolerance", "dual_feasibility_tolerance"):
             self.highs.setOptionValue(option, 1e-9)
 
@@ -71,5 +72,5 @@ class Master:
 
     def _run(self) -> float:
         if not run_lp(self.highs, presolve=False):
-            raise ArithmeticError("the dispatch's master LP lost its solution")
+            raise SolverError("the dispatch's master LP lost its solution")
         return self.highs.getObjectiveValue()

@@ -7,9 +7,12 @@ from numpy.typing import ArrayLike
 from pyscipopt.scip import ExprCons, Term
 from scipy import sparse
 
+from wfequity.errors import SolverError
 from wfequity.network import Floats, Ints
 
 INF = np.inf
+SMALL_ENTRY = 1e-12
+"""HiGHS takes matrix entries up to this size for 0. Its default is 1e-9."""
 
 
 class Program:
@@ -75,7 +78,7 @@ class Program:
         lp.a_matrix_.start_, lp.a_matrix_.index_ = matrix.indptr, matrix.indices
         lp.a_matrix_.value_ = matrix.data
         highs = quiet_highs()
-        highs.setOptionValue("small_matrix_value", 1e-12)
+        highs.setOptionValue("small_matrix_value", SMALL_ENTRY)
         highs.passModel(lp)
         return highs
 
@@ -108,7 +111,23 @@ def run_lp(highs: highspy.Highs, *, presolve: bool = True) -> bool:
     highs.setOptionValue("solver", "simplex")
     if statuses[-1] == kinds.kOptimal or kinds.kInfeasible in statuses:
         return statuses[-1] == kinds.kOptimal
-    raise ArithmeticError(f"HiGHS could not solve an LP: {highs.modelStatusToString(statuses[-1])}")
+    return _run_with_default_threshold(highs)
+
+
+def _run_with_default_threshold(highs: highspy.Highs) -> bool:
+    """The last route. At `SMALL_ENTRY`, HiGHS can fail to confirm that an LP is infeasible.
+
+    Presolve is off, so no entry of the matrix is dropped.
+    """
+    kinds, threshold = highspy.HighsModelStatus, highs.getOptions().small_matrix_value
+    highs.setOptionValue("small_matrix_value", highspy.HighsOptions().small_matrix_value)
+    highs.setOptionValue("presolve", "off")
+    highs.run()
+    status = highs.getModelStatus()
+    highs.setOptionValue("small_matrix_value", threshold)
+    if status not in (kinds.kOptimal, kinds.kInfeasible):
+        raise SolverError(f"HiGHS could not solve an LP: {highs.modelStatusToString(status)}")
+    return bool(status == kinds.kOptimal)
 
 
 def _sides(bounds: Floats) -> list[float | None]:

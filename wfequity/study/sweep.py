@@ -13,7 +13,7 @@ from typing import Any
 
 from wfequity.cell import Cell
 from wfequity.data import suite
-from wfequity.errors import CheckError, InputError
+from wfequity.errors import CheckError, InputError, SolverError
 from wfequity.instance import Instance, Reference
 from wfequity.models import Model, Objective, Policy, available_models, parse_model
 from wfequity.solution import Result
@@ -243,5 +243,5 @@ def _figures(objective: float | None, gap: float | None) -> str:
 def _cause(error: BaseException) -> str:
     if isinstance(error, OutOfTime):
         return "the time limit passed before the reference of policy (8) was found"
-    known = isinstance(error, CheckError | InputError | WorkerLost)
+    known = isinstance(error, CheckError | InputError | SolverError | WorkerLost)
     return str(error) if known else f"{type(error).__name__}: {error}"

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from wfequity.checker import Violation
 from wfequity.data import suite
-from wfequity.errors import CheckError, InputError
+from wfequity.errors import CheckError, InputError, SolverError
 from wfequity.instance import Instance
 from wfequity.models import Model, parse_model
 from wfequity.solution import Result, Status, Stop
@@ -126,7 +126,11 @@ def verify_cell(
 
     `finished` demands the plan's best dispatch even of a solve that was cut short.
     """
-    found, problems = None, list(_check_stored(instance, expected, finished))
+    found = None
+    try:
+        problems = list(_check_stored(instance, expected, finished))
+    except SolverError as error:
+        problems = [Violation("dispatching the stored plan", str(error))]
     try:
         if settings:
             found = api.solve(
@@ -140,7 +144,7 @@ def verify_cell(
                 canonical=expected.ties.startswith("canonical"),
                 references=_reference_of(expected),
             )
-    except CheckError as error:
+    except (CheckError, SolverError) as error:
         problems.append(Violation("solving again", str(error)))
     if found:
         if found.stop is Stop.INTERRUPTED:
