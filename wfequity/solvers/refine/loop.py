@@ -55,8 +55,8 @@ class Refine:
         self.known_burials = [plan.buried for plan in plans.values()]
         for result in alike:
             self.detail.adopt(result.hints)
-        for result in [each for each in alike if "cuts" in each.hints][:1]:
-            borrow_cuts(self.cuts, result.hints, inst.network.bus_ids)
+        if lent := next((each.hints for each in alike if "cuts" in each.hints), None):
+            borrow_cuts(self.cuts, lent, inst.network.bus_ids)
         for result in reversed(earlier):
             if result.has_plan and result.budget_musd <= search.cell.budget_musd:
                 self.limiter.chosen = inst.medium & ~result.plan(inst).energized
